@@ -1,0 +1,1 @@
+"""sinter samplers, sweeps and the results file."""

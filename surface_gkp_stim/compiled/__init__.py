@@ -1,0 +1,1 @@
+"""What every compiled kernel stands on: caching, vector lanes and vector arithmetic."""

@@ -1,0 +1,1 @@
+"""From residues and detection events to predicted observables."""

@@ -1,0 +1,1 @@
+"""One GKP mode: wrap probabilities, units and finite-energy states."""

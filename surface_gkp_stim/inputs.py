@@ -1,0 +1,114 @@
+"""Checks and file handling shared by everything that takes a user's input."""
+
+import codecs
+import contextlib
+import numbers
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+
+Array: TypeAlias = npt.NDArray[Any]
+FilePath: TypeAlias = str | os.PathLike[str]
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the fix, so the command line prints it as it is."""
+
+
+def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= low and (high is None or number <= high):
+            return number
+    allowed = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+    raise InputError(f"{name} must be a whole number {allowed}, but is {value!r}.")
+
+
+def real_number(name: str, value: object, low: float, high: float) -> float:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= float(value) <= high:
+        return float(value) + 0.0  # Adding zero turns -0.0 into 0.0.
+    raise InputError(f"{name} must be a number from {low:g} to {high:g}, but is {value!r}.")
+
+
+def real_array(name: str, values: npt.ArrayLike) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, but has dtype {array.dtype}.")
+    return array
+
+
+def shot_table(name: str, values: npt.ArrayLike, width: int, column: str) -> Array:
+    """`values` as an array with a row per shot and `width` columns."""
+    array = real_array(name, values)
+    if array.ndim != 2 or array.shape[1] != width:
+        raise InputError(
+            f"{name} must have shape (shots, {width}), one column per {column}, but has shape {array.shape}."
+        )
+    return array
+
+
+def bit_table(name: str, values: npt.ArrayLike, width: int, column: str) -> Array:
+    array = shot_table(name, values, width, column)
+    if array.dtype != np.bool_ and not np.all((array == 0) | (array == 1)):
+        raise InputError(f"{name} must hold only 0 and 1. Unpack bit-packed data with numpy.unpackbits.")
+    return np.require(array, np.bool_, "CW")
+
+
+def require_same_shots(**tables: Array) -> None:
+    if len({len(table) for table in tables.values()}) > 1:
+        counts = ", ".join(f"{name} has {len(table)}" for name, table in tables.items())
+        raise InputError(f"Each array needs one row per shot, but {counts}.")
+
+
+def read_text(path: FilePath) -> str:
+    """The text of a file as any editor or spreadsheet saves it, with plain line ends."""
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    return decode_text(data, path)
+
+
+def decode_text(data: bytes, path: FilePath) -> str:
+    encoding = "utf-8"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not {encoding.upper()} text. Save it as UTF-8.") from None
+    if "\0" in text:
+        raise InputError(f"{path} holds NUL bytes, so it is not UTF-8 text. Save it as UTF-8.")
+    # Joining files with `cat` leaves byte-order marks in the middle too.
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextlib.contextmanager
+def replacing(path: FilePath) -> Iterator[Path]:
+    """Yields a path to write to. It takes the place of `path` only once it is whole."""
+    target = Path(path)
+    # Devices and pipes, such as /dev/stdout, must be written to and never replaced.
+    in_place = target.exists() and not target.is_file()
+    if not in_place:
+        target = target.resolve()
+    draft = target if in_place else target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        yield draft
+        if not in_place:
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Check the folder and its space.") from None
+    finally:
+        if not in_place:
+            with contextlib.suppress(OSError):
+                draft.unlink()

@@ -1,0 +1,125 @@
+"""Two exact matchers behind one interface: the compiled one, and PyMatching as its reference."""
+
+import abc
+
+import numpy as np
+import scipy.sparse
+
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros
+from surface_gkp_stim.inputs import Array, InputError
+from surface_gkp_stim.matching.graph import MASK_BITS, build_graph
+from surface_gkp_stim.matching.queue import KIND_BITS
+from surface_gkp_stim.matching.shots import Batch, Scratch, match_shots
+from surface_gkp_stim.matching.state import new_state
+
+MAX_DETECTORS = 1 << 21
+
+
+class NoSolutionError(InputError):
+    def __init__(self, shot: int) -> None:
+        super().__init__(shot)
+        self.shot = shot
+
+    def __str__(self) -> str:
+        return (
+            f"No set of possible faults explains the detection events of shot {self.shot}. "
+            "Check that the data comes from this circuit or error model."
+        )
+
+
+class Engine(abc.ABC):
+    """Finds a likely set of columns with given detection events.
+
+    `weights` is float32 with a row per shot, or one row for all, and is padded to whole vectors.
+    """
+
+    def __init__(self, detectors: scipy.sparse.csc_matrix, observables: scipy.sparse.csc_matrix) -> None:
+        self.detectors = detectors
+        self.observables = observables
+
+    @abc.abstractmethod
+    def choose(self, weights: Array, detection_events: Array) -> Array:
+        """The (shots, columns) truth table of the columns chosen."""
+
+    def predict(self, weights: Array, detection_events: Array) -> Array:
+        """The (shots, observables) flips of the columns chosen."""
+        chosen = self.choose(weights, detection_events).view(np.uint8)
+        return ((self.observables @ chosen.T).T & 1).astype(np.bool_)
+
+
+class BlossomEngine(Engine):
+    def __init__(self, detectors: scipy.sparse.csc_matrix, observables: scipy.sparse.csc_matrix) -> None:
+        super().__init__(detectors, observables)
+        num_nodes = detectors.shape[0]
+        if num_nodes > MAX_DETECTORS:
+            raise InputError(f"Matching takes at most {MAX_DETECTORS:,} detectors, not {num_nodes:,}.")
+        self._graph = build_graph(detectors, observables)
+        self._state = new_state(self._graph, queue_capacity=num_nodes + LANES)
+        # A queue key must hold an index, a kind and a time of up to one doubled weight per node.
+        spare_bits = 62 - KIND_BITS - 2 * int(self._state.counters["index_bits"][0])
+        self._scratch = Scratch(
+            ends=self._graph.ends,
+            fired=np.zeros(num_nodes, np.bool_),
+            negative=np.zeros(len(self._state.weights) + 1, np.int32),
+            lane_maxima=aligned_zeros(LANES),
+            levels=2.0 ** min(24, spare_bits),
+        )
+
+    def choose(self, weights: Array, detection_events: Array) -> Array:
+        return self._run(weights, detection_events, edge_rows=len(detection_events)).chosen
+
+    def predict(self, weights: Array, detection_events: Array) -> Array:
+        count = self.observables.shape[0]
+        if count > MASK_BITS:
+            return super().predict(weights, detection_events)
+        masks = self._run(weights, detection_events, edge_rows=0).masks
+        return (masks[:, None] >> np.arange(count) & 1).astype(np.bool_)
+
+    def _run(self, weights: Array, detection_events: Array, edge_rows: int) -> Batch:
+        shots = len(detection_events)
+        while True:
+            chosen = np.zeros((edge_rows, len(self._graph.masks)), np.bool_)
+            batch = Batch(weights, detection_events, np.zeros(shots, np.int64), chosen)
+            done = match_shots(self._state, self._scratch, batch)
+            if done == shots:
+                return batch
+            if not self._state.counters["overflowed"][0]:
+                raise NoSolutionError(done)
+            self._state = new_state(self._graph, queue_capacity=2 * len(self._state.queue))
+
+
+class PyMatchingEngine(Engine):
+    """Builds PyMatching's whole graph anew for each shot."""
+
+    def choose(self, weights: Array, detection_events: Array) -> Array:
+        return self._decode(weights, detection_events, scipy.sparse.identity(self.detectors.shape[1]))
+
+    def predict(self, weights: Array, detection_events: Array) -> Array:
+        return self._decode(weights, detection_events, self.observables)
+
+    def _decode(self, weights: Array, detection_events: Array, faults: scipy.sparse.spmatrix) -> Array:
+        import pymatching  # Slow to import, and the compiled engine does without it.
+
+        faults = scipy.sparse.csc_matrix(faults, dtype=np.uint8)
+        flips = np.zeros((len(detection_events), faults.shape[0]), np.bool_)
+        for shot, fired in enumerate(detection_events):
+            row = weights[min(shot, len(weights) - 1), : self.detectors.shape[1]].astype(np.float64)
+            # PyMatching would merge negative parallel edges wrongly and drop edges with no detector.
+            taken = (row < 0).astype(np.uint8)
+            if taken.any():
+                fired = fired ^ (self.detectors @ taken & 1).astype(np.bool_)
+                flips[shot] = faults @ taken & 1
+            if not fired.any():
+                continue
+            matching = pymatching.Matching.from_check_matrix(
+                self.detectors,
+                weights=np.abs(row),
+                faults_matrix=faults,
+                use_virtual_boundary_node=True,
+                merge_strategy="smallest-weight",
+            )
+            try:
+                flips[shot] ^= matching.decode(fired).astype(np.bool_)
+            except ValueError:
+                raise NoSolutionError(shot) from None
+        return flips

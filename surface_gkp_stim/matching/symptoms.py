@@ -1,0 +1,59 @@
+"""Reads the errors of a detector error model, and lays them out as sparse matrices."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.sparse
+import stim
+
+# The detectors and the observables that something flips, each sorted.
+Symptom: TypeAlias = tuple[tuple[int, ...], tuple[int, ...]]
+SILENT: Symptom = ((), ())
+
+
+class Error(NamedTuple):
+    tag: str
+    probability: float
+    pieces: tuple[Symptom, ...]  # The suggested decomposition; one piece if there is none.
+
+
+def combine(symptoms: Iterable[Symptom]) -> Symptom:
+    """What several faults flip together."""
+    detectors: set[int] = set()
+    observables: set[int] = set()
+    for flipped_detectors, flipped_observables in symptoms:
+        detectors.symmetric_difference_update(flipped_detectors)
+        observables.symmetric_difference_update(flipped_observables)
+    return tuple(sorted(detectors)), tuple(sorted(observables))
+
+
+def read_errors(model: stim.DetectorErrorModel) -> Iterator[Error]:
+    for instruction in model.flattened():
+        if isinstance(instruction, stim.DemInstruction) and instruction.type == "error":
+            pieces = tuple(
+                combine(((t.val,), ()) if t.is_relative_detector_id() else ((), (t.val,)) for t in group)
+                for group in instruction.target_groups()
+            )
+            yield Error(instruction.tag, instruction.args_copy()[0], pieces)
+
+
+def incidence(columns: Sequence[Sequence[int]], num_rows: int) -> scipy.sparse.csc_matrix:
+    """The 0/1 matrix with these rows set in each column."""
+    starts = np.cumsum([0, *map(len, columns)])
+    rows = np.fromiter(itertools.chain.from_iterable(columns), np.int32, starts[-1])
+    return scipy.sparse.csc_matrix((np.ones(len(rows), np.uint8), rows, starts), (num_rows, len(columns)))
+
+
+def symptom_matrices(
+    symptoms: Sequence[Symptom], num_detectors: int, num_observables: int
+) -> tuple[scipy.sparse.csc_matrix, scipy.sparse.csc_matrix]:
+    return (
+        incidence([symptom[0] for symptom in symptoms], num_detectors),
+        incidence([symptom[1] for symptom in symptoms], num_observables),
+    )
+
+
+def target_text(symptom: Symptom) -> str:
+    return " ".join([*(f"D{k}" for k in symptom[0]), *(f"L{k}" for k in symptom[1])])
