@@ -1,0 +1,172 @@
+"""The surface-GKP memory experiment, in each correction scheme."""
+
+from collections.abc import Mapping
+
+import stim
+
+from surface_gkp_stim.building.corrections import steane_correction, teleport_correction
+from surface_gkp_stim.building.layout import X_CHECK_INVERTED, Layout
+from surface_gkp_stim.building.noise import Noise, shared_sigma
+from surface_gkp_stim.building.writer import INVERSE_SUM, SUM, Writer
+from surface_gkp_stim.inputs import InputError, whole_number
+
+SCHEMES = ("steane", "teleport", "code-capacity")
+MAX_DISTANCE = 75
+_MAX_ROUNDS = 1_000_000
+
+
+def default_rounds(distance: int, scheme: str) -> int:
+    return 1 if scheme == "code-capacity" else distance
+
+
+def surface_gkp_circuit(
+    *,
+    distance: int,
+    noise: Noise,
+    rounds: int | None = None,
+    scheme: str = "steane",
+    all_sum: bool = False,
+    reuse_check_modes: bool = False,
+    mode_noise: Mapping[int, Noise] | None = None,
+) -> stim.Circuit:
+    """A memory experiment: `rounds` noisy rounds from an ideal code state, then an ideal one.
+
+    Observable 0 is logical Z, which an X error flips, and observable 1 is logical X.
+
+    Args:
+        distance: Odd, and at least 3.
+        noise: The noise of every mode that `mode_noise` leaves out.
+        rounds: By default `distance`, or 1 for code capacity.
+        scheme: "steane" (arXiv:1908.03579), "teleport" (arXiv:2103.06994) or "code-capacity".
+        all_sum: Use SUM where the paper's X checks use inverse SUM, which amplifies noise.
+        reuse_check_modes: Let check modes serve as GKP ancillas, for 2d² modes in all.
+        mode_noise: The noise of single modes, by index. An ancilla follows the mode that it corrects.
+
+    >>> surface_gkp_circuit(distance=3, noise=Noise(sigma_gkp=0.19)).num_detectors
+    32
+    """
+    distance = whole_number("distance", distance, 3, MAX_DISTANCE)
+    if distance % 2 == 0:
+        raise InputError(f"distance must be odd, but is {distance}. Try {distance - 1} or {distance + 1}.")
+    if scheme not in SCHEMES:
+        raise InputError(f"scheme must be one of {', '.join(SCHEMES)}, but is {scheme!r}.")
+    if reuse_check_modes and scheme != "steane":
+        raise InputError(f"reuse_check_modes applies to the steane scheme only, not to {scheme}.")
+    rounds = whole_number("rounds", default_rounds(distance, scheme) if rounds is None else rounds, 1, _MAX_ROUNDS)
+    experiment = _Experiment(Layout(distance), scheme, all_sum, reuse_check_modes, noise, mode_noise)
+    if scheme == "code-capacity":
+        _check_code_capacity(distance, all_sum, noise, mode_noise or {})
+    return experiment.write(rounds)
+
+
+def _check_code_capacity(distance: int, all_sum: bool, noise: Noise, mode_noise: Mapping[int, Noise]) -> None:
+    if any(each.sigma_gkp or shared_sigma(each) is None for each in (noise, *mode_noise.values())):
+        raise InputError("Code capacity has one noise strength, the shift of each data mode. Give sigma only.")
+    if all_sum or any(mode >= distance**2 for mode in mode_noise):
+        raise InputError("Code capacity has noiseless checks. Drop all_sum and any noise of non-data modes.")
+
+
+class _Experiment:
+    def __init__(
+        self,
+        layout: Layout,
+        scheme: str,
+        all_sum: bool,
+        reuse_check_modes: bool,
+        noise: Noise,
+        mode_noise: Mapping[int, Noise] | None,
+    ) -> None:
+        self.layout, self.scheme, self.all_sum = layout, scheme, all_sum
+        self.code_modes = list(layout.coordinates)
+        self.helpers: dict[int, list[int]]
+        if scheme == "teleport":
+            self.helpers = {
+                mode: [layout.add_helper(mode, 0.6, 0), layout.add_helper(mode, 0, 0.6)]
+                for mode in self.code_modes
+            }
+        elif reuse_check_modes:
+            self.helpers = {mode: [ancilla] for mode, ancilla in layout.borrow_ancillas().items()}
+        else:
+            self.helpers = {mode: [layout.add_helper(mode, 1, 0)] for mode in layout.data}
+        owners = {helper: mode for mode, helpers in self.helpers.items() for helper in helpers}
+        self.writer = Writer(noise, mode_noise, owners | {mode: mode for mode in self.code_modes})
+        # A noiseless qubit, entangled with the logical one so that both observables are deterministic.
+        self.reference = layout.add_mode(2 * layout.distance, 0)
+
+    def write(self, rounds: int) -> stim.Circuit:
+        writer, layout = self.writer, self.layout
+        for mode, (x, y) in layout.coordinates.items():
+            writer.line(f"QUBIT_COORDS({x:g}, {y:g})", [mode])
+        writer.line("R", [*layout.data, self.reference])
+        writer.tick("ideal code state")
+        self._measure_logicals()
+        writer.tick()
+        products = ["*".join(f"{check.basis}{mode}" for mode in check.support) for check in layout.checks]
+        records = writer.measure("MPP[ideal]", products)
+        self.previous = {check.mode: record for check, record in zip(layout.checks, records, strict=True)}
+        writer.tick()
+
+        # Every round looks back equally far, so one round's text serves for all.
+        writer.lines.append(f"REPEAT {rounds} {{")
+        self._noisy_round()
+        writer.lines.append("}")
+        if self.scheme != "code-capacity":
+            self._ideal_round()
+        self._measure_logicals()
+        return writer.finish()
+
+    def _noisy_round(self) -> None:
+        if self.scheme == "code-capacity":
+            self.writer.shift(self.layout.data, "c")
+            self._ideal_round()
+        else:
+            self._correct(self.layout.data)
+            self._measure_checks(correct_gates=self.scheme == "teleport")
+
+    def _ideal_round(self) -> None:
+        with self.writer.noiseless():
+            self._correct(self.layout.data)
+            self._measure_checks(correct_gates=False)
+
+    def _correct(self, modes: list[int]) -> None:
+        if self.scheme == "teleport":
+            teleport_correction(self.writer, modes, self.helpers)
+        else:
+            steane_correction(self.writer, modes, {mode: self.helpers[mode][0] for mode in modes})
+
+    def _measure_checks(self, *, correct_gates: bool) -> None:
+        writer, layout = self.writer, self.layout
+        z_modes, x_modes = layout.check_modes("Z"), layout.check_modes("X")
+        writer.prepare(zero=z_modes, plus=x_modes)
+        writer.shift(layout.data, "p")
+        for step in range(4):
+            writer.tick(f"check step {step + 3}")
+            self._gate_layer(step)
+            if correct_gates:
+                writer.tick()
+                self._correct(self.code_modes)
+        writer.tick()
+        writer.shift(layout.data, "m")
+        records = writer.homodyne(q=z_modes, p=x_modes)
+        for mode, record in records.items():
+            x, y = layout.coordinates[mode]
+            writer.line(f"DETECTOR({x:g}, {y:g}, 0)", map(writer.lookback, (record, self.previous[mode])))
+        self.previous = records
+        writer.lines.append("SHIFT_COORDS(0, 0, 1)")
+        writer.tick()
+
+    def _gate_layer(self, step: int) -> None:
+        active = [(check, partner) for check in self.layout.checks if (partner := check.partners[step]) is not None]
+        inverted = X_CHECK_INVERTED[step] and not self.all_sum
+        self.writer.couple(SUM, [(data, check.mode) for check, data in active if check.basis == "Z"])
+        self.writer.couple(
+            INVERSE_SUM if inverted else SUM, [(check.mode, data) for check, data in active if check.basis == "X"]
+        )
+        busy = {mode for check, data in active for mode in (check.mode, data)}
+        self.writer.shift([mode for mode in self.code_modes if mode not in busy], "c")
+
+    def _measure_logicals(self) -> None:
+        for index, (basis, modes) in enumerate(self.layout.logical.items()):
+            product = "*".join(f"{basis}{mode}" for mode in [*modes, self.reference])
+            self.writer.measure("MPP[ideal]", [product])
+            self.writer.line(f"OBSERVABLE_INCLUDE[basis={basis}]({index})", ["rec[-1]"])

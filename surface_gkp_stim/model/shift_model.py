@@ -1,0 +1,109 @@
+"""A whole experiment as three sparse matrices."""
+
+import functools
+from collections import Counter
+from fractions import Fraction
+from typing import Self
+
+import numpy as np
+import scipy.sparse
+import stim
+
+from surface_gkp_stim.inputs import Array, FilePath, InputError
+from surface_gkp_stim.matching.symptoms import combine, symptom_matrices
+from surface_gkp_stim.model import steps
+from surface_gkp_stim.model.circuit_file import read_circuit
+from surface_gkp_stim.model.faults import find_faults
+from surface_gkp_stim.model.propagation import PARTS, propagate
+from surface_gkp_stim.model.timeline import unroll
+from surface_gkp_stim.model.vocabulary import parse
+
+
+class ShiftModel:
+    """The exact linear model of a tagged circuit.
+
+    For independent unit normals g, the homodyne shifts are y = A·g and their wraps are n = round(y/√π).
+    The detection events are H·n mod 2 and the observable flips O·n mod 2, besides any Pauli noise.
+
+    Attributes:
+        circuit: A copy of the circuit.
+        outcomes: The mode, quadrature, tick and record of each homodyne outcome, in circuit order.
+        shift_matrix: A, with a row per outcome.
+        detector_matrix: H, with a column per outcome.
+        observable_matrix: O, with a column per outcome.
+        variances: The variance of each outcome.
+
+    >>> model = ShiftModel(stim.Circuit('''
+    ...     I[surface-gkp,version=1]
+    ...     I_ERROR[shift,sigma=0.2,name=gkp] 0 1
+    ...     CX 0 1
+    ...     II_ERROR[sum-noise,sigma=0.1] 0 1
+    ...     M[homodyne] 0 1
+    ... '''))
+    >>> model.exact_variances()
+    ['σ_gkp² + σ²', '2 σ_gkp² + 4/3 σ²']
+    """
+
+    def __init__(self, circuit: stim.Circuit) -> None:
+        timeline = unroll(parse(circuit))
+        if not timeline.outcomes:
+            raise InputError("The circuit has no homodyne outcome. Add one with M[homodyne] or MX[homodyne].")
+        self.circuit = circuit.copy()
+        self.outcomes = timeline.outcomes
+        self._sources = propagate(timeline, circuit.num_qubits)
+        self._faults = find_faults(timeline)
+        self._bases = {
+            step.index: step.basis for step in timeline.steps if isinstance(step, steps.Observable) and step.basis
+        }
+        self.variances: Array = self._sources.outcome_variances()
+        widths = np.sqrt(self._sources.source_variances())
+        noisy = np.flatnonzero(widths)
+        self.shift_matrix = scipy.sparse.csr_matrix(self._sources.gains[:, noisy].multiply(widths[noisy]))
+        self.detector_matrix, self.observable_matrix = symptom_matrices(
+            [combine(pieces) for pieces in self._faults.wraps], circuit.num_detectors, circuit.num_observables
+        )
+
+    @classmethod
+    def from_file(cls, path: FilePath) -> Self:
+        circuit = read_circuit(path)
+        try:
+            return cls(circuit)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    @property
+    def num_outcomes(self) -> int:
+        return len(self.outcomes)
+
+    @property
+    def num_detectors(self) -> int:
+        return int(self.detector_matrix.shape[0])
+
+    @property
+    def num_observables(self) -> int:
+        return int(self.observable_matrix.shape[0])
+
+    def covariance(self) -> scipy.sparse.csr_matrix:
+        """A·Aᵀ, the covariance of the outcomes."""
+        return self.shift_matrix @ self.shift_matrix.T
+
+    def exact_variances(self) -> list[str]:
+        """Each outcome's variance in terms of the circuit's noise strengths, such as `5 σ_gkp² + 59/3 σ²`."""
+        gains, parts, symbols = self._sources
+        values_per_name = Counter(symbol.name for symbol in symbols)
+        labels = [
+            (f"σ_{name}" if name else "σ") + (f"[{sigma!r}]" if values_per_name[name] > 1 else "") + "²"
+            for name, sigma in symbols
+        ]
+
+        @functools.cache
+        def term(symbol: int, amount: int) -> str:
+            return labels[symbol] if amount == PARTS else f"{Fraction(amount, PARTS)} {labels[symbol]}"
+
+        totals = (gains.power(2) @ parts).tolil()
+        return [" + ".join(map(term, *row)) or "0" for row in zip(totals.rows, totals.data, strict=True)]
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, ShiftModel):
+        raise InputError(f"Expected a ShiftModel, but got {type(model).__name__}. Use ShiftModel(circuit).")

@@ -1,0 +1,137 @@
+"""What the instructions of a tagged circuit mean for the shifts.
+
+A *slot* is one quadrature of one mode: 2·mode for q and 2·mode + 1 for p.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from surface_gkp_stim.inputs import InputError
+
+Q, P = 0, 1
+QUADRATURES = "qp"
+
+
+class Symbol(NamedTuple):
+    """A noise strength, with the name that it has in exact variances."""
+
+    name: str
+    sigma: float
+
+
+class Coupling(NamedTuple):
+    """The shift in slot `target` gains sign times the shift in slot `source`."""
+
+    target: int
+    source: int
+    sign: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step:
+    """An instruction that leaves the shifts alone, and the base of all that do not."""
+
+    text: str
+    modes: tuple[int, ...] = ()  # The modes that it needs alive.
+    results: int = 0  # How many bits it adds to the measurement record.
+    lookbacks: tuple[int, ...] = ()  # The rec[-k] that it reads.
+    pauli_noise: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header(Step):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tick(Step):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observable(Step):
+    index: int
+    basis: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class WrapFlip(Step):
+    """A wrap's stand-in for plain Stim."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shift(Step):
+    slots: tuple[int, ...]
+    symbol: Symbol
+
+
+@dataclass(frozen=True, kw_only=True)
+class GateNoise(Step):
+    """White noise on both modes while `couplings` build up, placed after the gate."""
+
+    couplings: tuple[tuple[Coupling, Symbol, Symbol], ...]  # With the target's and the source's noise.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shear(Step):
+    couplings: tuple[Coupling, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fourier(Step):
+    """(q, p) becomes sign·(−p, q)."""
+
+    sign: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Swap(Step):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reset(Step):
+    fresh: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Homodyne(Step):
+    quadrature: int
+    resets: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class IdealMeasurement(Step):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feedback(Step):
+    """Takes sign times the latest residue of each of `measured` from the matching one of `modes`."""
+
+    measured: tuple[int, ...]
+    quadrature: int | None  # None stands for the quadrature that was measured.
+    sign: int
+
+
+class Repeat(NamedTuple):
+    repetitions: int
+    tag: str
+    body: "Program"
+
+
+Program: TypeAlias = list[Step | Repeat]
+
+
+def unrolled(program: Program) -> Iterator[Step]:
+    for item in program:
+        if isinstance(item, Repeat):
+            for _ in range(item.repetitions):
+                yield from unrolled(item.body)
+        else:
+            yield item
+
+
+def refusal(instruction: str, reason: object) -> InputError:
+    return InputError(f"In `{instruction if len(instruction) <= 70 else instruction[:66] + ' ...'}`: {reason}")

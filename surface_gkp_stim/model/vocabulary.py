@@ -1,0 +1,230 @@
+"""Gives each instruction and tag of a circuit its meaning, or refuses it by name."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import stim
+
+from surface_gkp_stim.inputs import InputError
+from surface_gkp_stim.model import steps
+from surface_gkp_stim.model.steps import Coupling, P, Program, Q, Repeat, Step
+from surface_gkp_stim.model.tags import HEADER, Tag
+
+MAX_MODES = 1_000_000
+MAX_MEASUREMENTS = 1_500_000
+MAX_TARGETS = 60_000_000
+_MAX_NESTING = 50
+
+PAULI_NOISE = frozenset(
+    {"X_ERROR", "Y_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2", "E", "ELSE_CORRELATED_ERROR"}
+    | {"PAULI_CHANNEL_1", "PAULI_CHANNEL_2"}
+)
+ANNOTATIONS = frozenset({"DETECTOR", "QUBIT_COORDS", "SHIFT_COORDS", "MPAD"})
+
+_Reader: TypeAlias = Callable[[stim.CircuitInstruction, Tag, dict[str, Any]], Step]
+
+
+def parse(circuit: stim.Circuit) -> Program:
+    check_size(circuit)
+    if len(circuit) == 0:
+        raise InputError("The circuit is empty. Make one with `surface-gkp circuit`.")
+    for item in circuit:
+        if item.name == "I" and item.tag.partition(",")[0].strip() == "surface-gkp":
+            # First, so that a newer format is refused for its version and not for a new word.
+            _read_instruction(item)  # type: ignore[arg-type]
+            return _read_block(circuit)
+    raise InputError(
+        f"The circuit has no {HEADER} line, so it is a plain qubit circuit. "
+        "Put it on GKP qubits with `surface-gkp lift`, or add that line to a hand-tagged circuit."
+    )
+
+
+def check_size(circuit: stim.Circuit) -> None:
+    if not isinstance(circuit, stim.Circuit):
+        raise InputError(f"Expected a stim.Circuit, but got {type(circuit).__name__}.")
+    for what, count, limit in [
+        ("instructions and targets, unrolled", _unrolled_size(circuit, 0), MAX_TARGETS),
+        ("modes", circuit.num_qubits, MAX_MODES),
+        ("measurements", circuit.num_measurements, MAX_MEASUREMENTS),
+        ("observables", circuit.num_observables, MAX_MODES),
+    ]:
+        if count > limit:
+            raise InputError(
+                f"The circuit has {count:,} {what}, and the limit is {limit:,}. Use fewer rounds or modes."
+            )
+
+
+def _unrolled_size(circuit: stim.Circuit, depth: int) -> int:
+    if depth > _MAX_NESTING:
+        raise InputError(f"REPEAT blocks are nested more than {_MAX_NESTING} deep. Flatten some.")
+    # An instruction costs about as much to read as ten targets do.
+    return sum(
+        item.repeat_count * (10 + _unrolled_size(item.body_copy(), depth + 1))
+        if isinstance(item, stim.CircuitRepeatBlock)
+        else 10 + str(item).count(" ")
+        for item in circuit
+    )
+
+
+def check_repeat_tag(block: stim.CircuitRepeatBlock) -> None:
+    if block.tag and not block.tag.startswith("note="):
+        raise InputError(f"Unknown tag {block.tag!r} on REPEAT. Use note=... for free text.")
+
+
+def _read_block(circuit: stim.Circuit) -> Program:
+    program: Program = []
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            check_repeat_tag(item)
+            program.append(Repeat(item.repeat_count, item.tag, _read_block(item.body_copy())))
+        else:
+            program.append(_read_instruction(item))
+    return program
+
+
+def _read_instruction(instruction: stim.CircuitInstruction) -> Step:
+    try:
+        tag = Tag(instruction.tag)
+        reader = _READERS.get((instruction.name, tag.word))
+        if reader is None:
+            raise InputError(_why_unknown(instruction.name, tag.word))
+        if instruction.name in ("I_ERROR", "II_ERROR") and instruction.gate_args_copy():
+            raise InputError("Stim rounds arguments, so the strength goes in the tag alone, as sigma=0.1.")
+        noisy_readout = instruction.num_measurements > 0 and any(instruction.gate_args_copy())
+        common = {
+            "text": exact_text(instruction),
+            "results": instruction.num_measurements,
+            "pauli_noise": noisy_readout or (instruction.name in PAULI_NOISE and not tag.word),
+        }
+        step = reader(instruction, tag, common)
+        tag.finish()
+    except InputError as error:
+        raise steps.refusal(str(instruction), error) from None
+    return step
+
+
+def exact_text(instruction: stim.CircuitInstruction) -> str:
+    """The instruction as text, without the rounding that Stim applies to arguments."""
+    text = str(instruction)
+    arguments = instruction.gate_args_copy()
+    if not arguments:
+        return text
+    exact = ", ".join(repr(value).removesuffix(".0") for value in arguments)
+    return f"{text[: text.rindex('(')]}({exact}){text[text.rindex(')') + 1 :]}"
+
+
+def _why_unknown(name: str, word: str) -> str:
+    known = [known_word or "no tag" for known_name, known_word in _READERS if known_name == name]
+    if not known:
+        return f"{name} has no meaning on GKP modes here. `surface-gkp lift` decomposes Clifford gates."
+    problem = f"unknown tag {word!r}" if word else "a tag is missing"
+    return f"{problem}. {name} takes: {', '.join(known)}."
+
+
+def _modes(instruction: stim.CircuitInstruction) -> tuple[int, ...]:
+    return tuple(t.value for t in instruction.targets_copy() if t.qubit_value is not None)
+
+
+def _lookbacks(targets: Sequence[stim.GateTarget]) -> tuple[int, ...]:
+    return tuple(t.value for t in targets if t.is_measurement_record_target)
+
+
+def _sign(word: str) -> int:
+    return -1 if word.startswith("inverse") else 1
+
+
+def _couplings(gate: str, a: int, b: int, sign: int) -> tuple[Coupling, Coupling]:
+    """The first coupling goes from a to b, and the second from b to a."""
+    if gate == "CZ":
+        return Coupling(2 * b + P, 2 * a + Q, sign), Coupling(2 * a + P, 2 * b + Q, sign)
+    return Coupling(2 * b + Q, 2 * a + Q, sign), Coupling(2 * a + P, 2 * b + P, -sign)
+
+
+def _header(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    tag.check_version()
+    return steps.Header(**common)
+
+
+def _inert(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    return Step(**common, lookbacks=_lookbacks(instruction.targets_copy()))
+
+
+def _observable(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    targets = instruction.targets_copy()
+    if not all(target.is_measurement_record_target for target in targets):
+        raise InputError("Pauli targets are not read from shifts. Measure them, and include the result.")
+    index, basis = int(instruction.gate_args_copy()[0]), tag.choice("basis", ("X", "Z")) or ""
+    return steps.Observable(**common, lookbacks=_lookbacks(targets), index=index, basis=basis)
+
+
+def _shift(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    only = tag.quadrature()
+    quadratures = (Q, P) if only is None else (only,)
+    slots = tuple(2 * mode + quadrature for mode in _modes(instruction) for quadrature in quadratures)
+    return steps.Shift(**common, slots=slots, symbol=tag.symbol())
+
+
+def _gate_noise(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    modes, first = _modes(instruction), tag.symbol()
+    second = tag.symbol("2", first)
+    couplings = []
+    for a, b in zip(modes[::2], modes[1::2], strict=True):
+        forward, back = _couplings("CZ" if "cz" in tag.word else "CX", a, b, _sign(tag.word))
+        couplings += [(forward, second, first), (back, first, second)]
+    return steps.GateNoise(**common, couplings=tuple(couplings))
+
+
+def _controlled(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    targets = instruction.targets_copy()
+    modes: list[int] = []
+    couplings: list[Coupling] = []
+    for a, b in zip(targets[::2], targets[1::2], strict=True):
+        # A Pauli under classical control is a displacement by √π, which moves no shift.
+        if a.is_qubit_target and b.is_qubit_target:
+            if instruction.name == "CY":
+                raise InputError("CY needs a classical control here. `surface-gkp lift` decomposes it.")
+            modes += [a.value, b.value]
+            couplings += _couplings(instruction.name, a.value, b.value, _sign(tag.word))
+    return steps.Shear(**common, modes=tuple(modes), lookbacks=_lookbacks(targets), couplings=tuple(couplings))
+
+
+def _phase(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    modes, sign = _modes(instruction), 1 if instruction.name == "S" else -1
+    return steps.Shear(**common, modes=modes, couplings=tuple(Coupling(2 * m + P, 2 * m, sign) for m in modes))
+
+
+def _homodyne(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    name = instruction.name
+    return steps.Homodyne(
+        **common, modes=_modes(instruction), quadrature=P if "X" in name else Q, resets="R" in name
+    )
+
+
+def _feedback(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    modes, sign = _modes(instruction), int(tag.choice("sign", ("1", "+1", "-1")) or 1)
+    return steps.Feedback(**common, measured=modes[::2], modes=modes[1::2], quadrature=tag.quadrature(), sign=sign)
+
+
+def _each(names: str | frozenset[str], words: list[str], reader: _Reader) -> dict[tuple[str, str], _Reader]:
+    listed = names.split() if isinstance(names, str) else sorted(names)
+    return {(name, word): reader for name in listed for word in words}
+
+
+_READERS: dict[tuple[str, str], _Reader] = {
+    **_each(PAULI_NOISE | ANNOTATIONS | {"I", "II", "X", "Y", "Z"}, [""], _inert),
+    **_each("I", ["surface-gkp"], _header),
+    **_each("TICK", [""], lambda _, tag, common: steps.Tick(**common)),
+    **_each("OBSERVABLE_INCLUDE", [""], _observable),
+    **_each("X_ERROR Z_ERROR", ["wrap"], lambda _, tag, common: steps.WrapFlip(**common)),
+    **_each("I_ERROR", ["shift"], _shift),
+    **_each("II_ERROR", ["sum-noise", "inverse-sum-noise", "cz-noise", "inverse-cz-noise"], _gate_noise),
+    **_each("CX CZ", ["", "inverse"], _controlled),
+    **_each("CY", [""], _controlled),
+    **_each("S S_DAG", [""], _phase),
+    **_each("H", ["", "inverse"], lambda i, tag, c: steps.Fourier(**c, modes=_modes(i), sign=_sign(tag.word))),
+    **_each("SWAP", [""], lambda i, tag, common: steps.Swap(**common, modes=_modes(i))),
+    **_each("R RX", [""], lambda i, tag, common: steps.Reset(**common, fresh=_modes(i))),
+    **_each("M MX MR MRX", ["homodyne"], _homodyne),
+    **_each("M MX MY MPP", ["ideal"], lambda i, tag, c: steps.IdealMeasurement(**c, modes=_modes(i))),
+    **_each("II", ["feedback"], _feedback),
+}

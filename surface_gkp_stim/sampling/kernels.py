@@ -1,0 +1,60 @@
+"""From normals to residues and parities, one block of LANES shots at a time."""
+
+from typing import NamedTuple
+
+from surface_gkp_stim.compiled.jit import inlined, kernel
+from surface_gkp_stim.compiled.lanes import LANES, load, nearest, pack_mask, splat, store, to_integer
+from surface_gkp_stim.compiled.sparse import Rows
+from surface_gkp_stim.gkp.wraps import SQRT_PI
+from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.sampling.normals import fill_normals
+
+
+class Plan(NamedTuple):
+    shifts: Rows  # A/√π
+    detectors: Rows  # H
+    observables: Rows  # O
+    normals: Array  # (sources, LANES)
+    wraps: Array  # Per outcome, a bit for each lane.
+    parities: Array  # Per detector or observable, a bit for each lane.
+
+
+class Blocks(NamedTuple):
+    residues: Array  # (blocks, outcomes, LANES)
+    detection_events: Array  # (shots, detectors)
+    observables: Array  # (shots, observables)
+
+
+@inlined
+def _write_parities(plan: Plan, matrix: Rows, table: Array, block: int) -> None:
+    for row in range(table.shape[1]):
+        bits = 0
+        for entry in range(matrix.starts[row], matrix.starts[row + 1]):
+            bits ^= plan.wraps[matrix.columns[entry]]
+        plan.parities[row] = bits
+    for lane in range(LANES):
+        shot = table[block * LANES + lane]
+        for row in range(len(shot)):
+            shot[row] = plan.parities[row] >> lane & 1
+
+
+@inlined
+def read_out(plan: Plan, out: Blocks, block: int) -> None:
+    """Fills one block of `out` from `plan.normals`."""
+    shifts, residues = plan.shifts, out.residues[block]
+    for outcome in range(len(residues)):
+        shift = splat(0.0)
+        for entry in range(shifts.starts[outcome], shifts.starts[outcome + 1]):
+            shift += load(plan.normals, shifts.columns[entry]) * shifts.values[entry]
+        wrap = nearest(shift)
+        store(residues, outcome, (shift - wrap) * SQRT_PI)
+        plan.wraps[outcome] = pack_mask(to_integer(wrap) & 1 > 0)
+    _write_parities(plan, plan.detectors, out.detection_events, block)
+    _write_parities(plan, plan.observables, out.observables, block)
+
+
+@kernel
+def sample_blocks(plan: Plan, random_state: Array, out: Blocks) -> None:
+    for block in range(len(out.residues)):
+        fill_normals(random_state, plan.normals)
+        read_out(plan, out, block)

@@ -1,0 +1,87 @@
+"""Draws shots from a model."""
+
+import numpy as np
+
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
+from surface_gkp_stim.compiled.sparse import chunk_size, from_blocks, rows_of
+from surface_gkp_stim.gkp.wraps import SQRT_PI
+from surface_gkp_stim.inputs import InputError, whole_number
+from surface_gkp_stim.model.shift_model import ShiftModel, require_model
+from surface_gkp_stim.sampling.kernels import Blocks, Plan, sample_blocks
+from surface_gkp_stim.sampling.normals import STATE_WORDS
+from surface_gkp_stim.sampling.shots import MAX_BYTES, Shots
+
+# Single precision then still resolves a residue to about 10⁻⁴.
+_MAX_WIDTH = 1000.0
+
+
+class BlockSampler:
+    """Samples up to `capacity` shots at a time into buffers that the next call overwrites."""
+
+    def __init__(self, model: ShiftModel, seed: int | None) -> None:
+        if model.variances.max() > _MAX_WIDTH**2:
+            raise InputError(
+                f"An outcome has standard deviation {model.variances.max() ** 0.5:.3g}, and the limit is "
+                f"{_MAX_WIDTH:g}. Lower the noise, or correct the modes more often."
+            )
+        self.capacity = chunk_size(model.num_outcomes + model.num_detectors + model.num_observables)
+        self.plan = Plan(
+            shifts=rows_of(model.shift_matrix / SQRT_PI),
+            detectors=rows_of(model.detector_matrix),
+            observables=rows_of(model.observable_matrix),
+            normals=aligned_zeros(padded(model.shift_matrix.shape[1]), LANES),
+            wraps=np.zeros(model.num_outcomes, np.uint16),
+            parities=np.zeros(max(model.num_detectors, model.num_observables), np.uint16),
+        )
+        self.buffers = Blocks(
+            residues=aligned_zeros(self.capacity // LANES, model.num_outcomes, LANES),
+            detection_events=np.zeros((self.capacity, model.num_detectors), np.bool_),
+            observables=np.zeros((self.capacity, model.num_observables), np.bool_),
+        )
+        for_shifts, for_paulis = np.random.SeedSequence(seed).spawn(2)
+        self._random_state = for_shifts.generate_state(STATE_WORDS * LANES)
+        self._paulis = None
+        if (circuit := model._faults.pauli_circuit) is not None:
+            self._paulis = circuit.compile_detector_sampler(seed=int(for_paulis.generate_state(1, np.uint64)[0]))
+
+    def sample(self, shots: int) -> Blocks:
+        residues, detection_events, observables = self.buffers
+        residues = residues[: padded(shots) // LANES]
+        sample_blocks(self.plan, self._random_state, Blocks(residues, detection_events, observables))
+        detection_events, observables = detection_events[:shots], observables[:shots]
+        if self._paulis is not None:
+            more_events, more_flips = self._paulis.sample(shots, separate_observables=True)
+            detection_events ^= more_events
+            observables ^= more_flips
+        return Blocks(residues, detection_events, observables)
+
+
+class Sampler:
+    """Draws exact shots: correlations, feedback and any ordinary Pauli noise included.
+
+    The same seed and the same calls give the same shots, on one machine and release.
+    Without a seed, entropy comes from the operating system.
+    """
+
+    def __init__(self, model: ShiftModel, *, seed: int | None = None) -> None:
+        require_model(model)
+        self._model = model
+        self._blocks = BlockSampler(model, None if seed is None else whole_number("seed", seed, 0))
+
+    def sample(self, shots: int) -> Shots:
+        shots, model = whole_number("shots", shots, 0), self._model
+        most = MAX_BYTES // (4 * model.num_outcomes + model.num_detectors + model.num_observables)
+        if shots > most:
+            raise InputError(
+                f"{shots:,} shots exceed the limit of {MAX_BYTES >> 30} GiB, which is {most:,} shots of this "
+                "circuit. Sample in batches, or use `surface-gkp sweep`, which keeps counts only."
+            )
+        residues = np.empty((shots, model.num_outcomes), np.float32)
+        detection_events = np.empty((shots, model.num_detectors), np.bool_)
+        observables = np.empty((shots, model.num_observables), np.bool_)
+        for start in range(0, shots, self._blocks.capacity):
+            count = min(self._blocks.capacity, shots - start)
+            blocks, rows = self._blocks.sample(count), slice(start, start + count)
+            residues[rows] = from_blocks(blocks.residues, count)
+            detection_events[rows], observables[rows] = blocks.detection_events, blocks.observables
+        return Shots(residues=residues, detection_events=detection_events, observables=observables)
