@@ -19,6 +19,14 @@ def default_rounds(distance: int, scheme: str) -> int:
     return 1 if scheme == "code-capacity" else distance
 
 
+def count_modes(distance: int, scheme: str, reuse_check_modes: bool = False) -> int:
+    """The noisy modes that the hardware needs."""
+    data, checks = distance**2, distance**2 - 1
+    if scheme == "steane":
+        return 2 * data if reuse_check_modes else 2 * data + checks
+    return 3 * (data + checks) if scheme == "teleport" else data
+
+
 def surface_gkp_circuit(
     *,
     distance: int,

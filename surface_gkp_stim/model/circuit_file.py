@@ -1,10 +1,10 @@
-"""Reads and writes `.stim` files."""
+"""Reads `.stim` files."""
 
 import re
 
 import stim
 
-from surface_gkp_stim.inputs import FilePath, InputError, read_text, replacing
+from surface_gkp_stim.inputs import FilePath, InputError, read_text
 
 
 def read_circuit(path: FilePath) -> stim.Circuit:
@@ -35,8 +35,3 @@ def _bad_line(text: str) -> str:
             except (ValueError, IndexError):
                 return f", line {number},"
     return ""
-
-
-def write_circuit(circuit: stim.Circuit, path: FilePath) -> None:
-    with replacing(path) as draft:
-        draft.write_text(f"{circuit}\n", encoding="utf-8")

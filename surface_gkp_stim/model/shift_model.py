@@ -52,6 +52,9 @@ class ShiftModel:
         self.outcomes = timeline.outcomes
         self._sources = propagate(timeline, circuit.num_qubits)
         self._faults = find_faults(timeline)
+        self._corrected_modes = {
+            site.outcome: site.slot // 2 for sites in timeline.feedback.values() for site in sites
+        }
         self._bases = {
             step.index: step.basis for step in timeline.steps if isinstance(step, steps.Observable) and step.basis
         }

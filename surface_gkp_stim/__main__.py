@@ -1,0 +1,4 @@
+from surface_gkp_stim.cli.main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

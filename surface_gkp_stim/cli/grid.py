@@ -1,0 +1,70 @@
+"""From the sweep's lists, ranges and named cases to a list of noise strengths."""
+
+import argparse
+import decimal
+import itertools
+import math
+from collections.abc import Iterator
+
+from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.collecting.tasks import MAX_TASKS
+from surface_gkp_stim.inputs import InputError, real_number
+
+# The paper's cases, each with a default range that holds the thresholds of the analog decoders.
+CASES = {"I": "0.16:0.23:0.01", "II": "0.075:0.11:0.005", "III": "0.065:0.1:0.005"}
+_GKP = {"sigma_gkp", "squeezing_db"}
+_CIRCUIT = {"sigma", "kappa_over_g"}
+
+
+def number_range(text: str) -> list[float]:
+    """One number, or START:STOP:STEP with both ends included. Decimals keep 0.1 + 0.2 at 0.3."""
+    try:
+        if ":" not in text:
+            return [float(text)]
+        start, stop, step = map(decimal.Decimal, text.split(":"))
+        steps = (stop - start) / step
+        if 0 <= steps < MAX_TASKS and step.is_finite():
+            return [float(start + k * step) for k in range(int(steps) + 1)]
+    except (ValueError, ArithmeticError):
+        pass
+    raise argparse.ArgumentTypeError(
+        f"expected a number, or START:STOP:STEP with 1 to {MAX_TASKS:,} values, but got {text!r}"
+    )
+
+
+def distance_range(text: str) -> list[int]:
+    """The same for distances, where the step is 2 unless given."""
+    values = number_range(f"{text}:2" if text.count(":") == 1 else text)
+    if not all(value.is_integer() for value in values):
+        raise argparse.ArgumentTypeError(f"expected whole numbers, but got {text!r}")
+    return [int(value) for value in values]
+
+
+def noise_grid(axes: dict[str, list[float]], cases: list[str], sigma_ratio: float | None) -> list[Noise]:
+    if math.prod(map(len, axes.values())) > MAX_TASKS:
+        raise InputError(f"The noise grid has over {MAX_TASKS:,} points, which is the limit. Use a coarser one.")
+    if cases:
+        if sigma_ratio is not None:
+            raise InputError("--case already ties sigma to sigma_gkp. Drop --sigma-ratio.")
+        return [noise for case in cases for noise in _case_grid(case, axes)]
+    if sigma_ratio is None:
+        return [Noise(**point) for point in _points(axes)] if axes else []
+    ratio = real_number("--sigma-ratio", sigma_ratio, 0, 1e6)
+    if not axes.keys() & _GKP or axes.keys() & _CIRCUIT:
+        raise InputError("--sigma-ratio sets sigma from --sigma-gkp or --squeezing-db. Give one, and no --sigma.")
+    return [Noise(**point, sigma=round(ratio * Noise(**point).sigma_gkp, 15)) for point in _points(axes)]
+
+
+def _points(axes: dict[str, list[float]]) -> Iterator[dict[str, float]]:
+    return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+
+
+def _case_grid(case: str, axes: dict[str, list[float]]) -> Iterator[Noise]:
+    allowed = {"I": _GKP, "II": _CIRCUIT, "III": _GKP | _CIRCUIT}[case]
+    if len(axes) > 1 or not axes.keys() <= allowed:
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in sorted(allowed))
+        raise InputError(f"Case {case} has one noise strength. Give at most one of {flags}.")
+    for point in _points(axes or {"sigma": number_range(CASES[case])}):
+        given = Noise(**point)
+        strength = max(given.sigma_gkp, given.sigma_c)
+        yield Noise(sigma_gkp=strength * (case != "II"), sigma=strength * (case != "I"))

@@ -1,0 +1,75 @@
+"""The `surface-gkp` command."""
+
+import argparse
+import importlib
+import importlib.metadata
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from surface_gkp_stim.inputs import InputError
+
+# Only the module of the command that runs is imported, which keeps the simple ones quick.
+_COMMANDS = {
+    "circuit": "write a surface-GKP memory experiment as a Stim circuit",
+    "lift": "put a Clifford Stim circuit on GKP qubits",
+    "refresh": "recompute a hand-edited circuit's flips for plain Stim",
+    "variances": "print the variances of a circuit's homodyne outcomes",
+    "sample": "draw shots and save them as .npz",
+    "decode": "predict observables from residues and detection events",
+    "dem": "write one shot's soft-weighted detector error model",
+    "sweep": "collect logical error rates over a grid, resumably",
+    "threshold": "fit thresholds to a results file",
+    "plot": "draw logical error rates from a results file",
+    "plot-shot": "draw one shot on the lattice",
+}
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="surface-gkp", description="Simulate GKP qubits inside an outer code.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=importlib.metadata.version("surface-gkp-stim"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = importlib.import_module(f"surface_gkp_stim.cli.{name.replace('-', '_')}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"surface-gkp: warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A legacy code page has no σ.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            options = _parser(arguments[0] if arguments else "").parse_args(arguments)
+            options.run(options)
+            sys.stdout.flush()
+    except InputError as error:
+        print(f"surface-gkp: error: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("surface-gkp: error: Out of memory. Use a smaller circuit or fewer shots.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("surface-gkp: interrupted. A sweep continues if you run it again.", file=sys.stderr)
+        return 130
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            print(f"surface-gkp: error: {error}", file=sys.stderr)
+        # Otherwise Python tries standard output again as it exits, and prints a traceback.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 0

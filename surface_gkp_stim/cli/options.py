@@ -1,0 +1,79 @@
+"""Arguments and output that several commands share."""
+
+import argparse
+import decimal
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.inputs import InputError, replacing
+
+NOISE_HELP = {
+    "sigma_gkp": "standard deviation of the shifts in a fresh GKP state",
+    "squeezing_db": "the same in dB, -10 log10(2 sigma_gkp^2)",
+    "sigma": "standard deviation of circuit noise",
+    "kappa_over_g": "the same as a loss rate over a coupling rate, sigma^2",
+    "sigma_p": "circuit noise during preparation (default: sigma)",
+    "sigma_c": "circuit noise during gates (default: sigma)",
+    "sigma_m": "circuit noise during readout (default: sigma)",
+}
+NO_NOISE_GIVEN = "No noise is given. Add --sigma-gkp, --squeezing-db or --sigma; zero is valid."
+
+
+def add_noise_options(parser: argparse.ArgumentParser, **how: Any) -> None:
+    group = parser.add_argument_group("noise (what is left out is zero)")
+    for name, summary in NOISE_HELP.items():
+        group.add_argument(f"--{name.replace('_', '-')}", help=summary, metavar="X", **(how or {"type": float}))
+
+
+def given_noise(options: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in NOISE_HELP if getattr(options, name) is not None}
+
+
+def read_noise(options: argparse.Namespace) -> Noise:
+    if not given_noise(options):
+        raise InputError(NO_NOISE_GIVEN)
+    return Noise(**given_noise(options))
+
+
+def add_layout_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rounds", type=int, help="noisy rounds (default: the distance; 1 for code capacity)")
+    parser.add_argument("--all-sum", action="store_true", help="use SUM where X checks use inverse SUM")
+    parser.add_argument("--reuse-check-modes", action="store_true", help="check modes double as GKP ancillas")
+
+
+def count(text: str) -> int:
+    """A whole number, which may be written as 1e6."""
+    try:
+        value = decimal.Decimal(text)
+        if abs(value) <= 10**18 and value == int(value):
+            return int(value)
+    except ArithmeticError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a whole number up to 1e18, but got {text!r}")
+
+
+def protect_inputs(out: str | None, *inputs: str | None) -> None:
+    for path in inputs:
+        if out and path and os.path.isfile(out) and os.path.isfile(path) and os.path.samefile(out, path):
+            raise InputError(f"--out {out} would overwrite an input. Choose another name.")
+
+
+def add_text_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", metavar="FILE", help="where to write (default: standard output)")
+
+
+def write_text(content: object, out: str | None) -> None:
+    if out is None:
+        print(content)
+    else:
+        with replacing(out) as draft:
+            draft.write_text(f"{content}\n", encoding="utf-8")
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> None:
+    cells = [list(header), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print(indent + "  ".join(map(str.ljust, row, widths)).rstrip())

@@ -1,0 +1,103 @@
+"""The child process of a local sweep. A pickled job comes in, and pickled rows or an error message go out."""
+
+import multiprocessing
+import os
+import pickle
+import sys
+import threading
+from typing import Any, BinaryIO
+
+import sinter
+
+from surface_gkp_stim.collecting.samplers import sinter_samplers
+from surface_gkp_stim.inputs import InputError
+
+_FLUSH_SECONDS = 10
+
+
+class _TiedToParent(sinter.Sampler):
+    """Unpickling this in a worker makes the worker end with its parent, however that ends."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _tie_to_parent, ()
+
+    def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
+        raise NotImplementedError("No task names this sampler.")
+
+
+def _tie_to_parent() -> None:
+    def watch() -> None:
+        # The parent is known only once the worker has finished starting.
+        while (parent := multiprocessing.parent_process()) is None:
+            threading.Event().wait(0.05)
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _stop() -> None:
+    for worker in multiprocessing.active_children():
+        worker.kill()
+    os._exit(1)
+
+
+def _stop_when_input_closes() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    _stop()
+
+
+def _stop_when_a_worker_dies(finished: threading.Event) -> None:
+    seen: set[Any] = set()
+    while not finished.wait(0.05):
+        alive = set(multiprocessing.active_children())
+        # Workers also end when sinter finishes or reports their error; let it say so first.
+        if seen - alive and not finished.wait(2):
+            _stop()
+        seen |= alive
+
+
+def _send(output: BinaryIO, message: object) -> None:
+    try:
+        pickle.dump(message, output)
+        output.flush()
+    except BrokenPipeError:
+        _stop()
+
+
+def main() -> None:
+    # Only rows may go down the pipe, whatever a library prints.
+    output = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    try:
+        tasks, existing, budget, workers = pickle.load(sys.stdin.buffer)
+    except (EOFError, pickle.UnpicklingError):
+        return
+    threading.Thread(target=_stop_when_input_closes, daemon=True).start()
+    finished = threading.Event()
+    threading.Thread(target=_stop_when_a_worker_dies, args=(finished,), daemon=True).start()
+    try:
+        for progress in sinter.iter_collect(
+            num_workers=workers,
+            tasks=tasks,
+            additional_existing_data={stats.strong_id: stats for stats in existing},
+            max_shots=budget.max_shots,
+            max_errors=budget.max_errors,
+            max_batch_seconds=_FLUSH_SECONDS,
+            custom_decoders={**sinter_samplers(), "tied-to-parent": _TiedToParent()},
+            # Pinning would pile two sweeps onto the same cores, and ignore a cluster's allocation.
+            allowed_cpu_affinity_ids=[],
+        ):
+            for row in progress.new_stats:
+                _send(output, row)
+    except (RuntimeError, ValueError) as error:
+        cause = error.__cause__ or error
+        _send(output, str(cause) if isinstance(cause, InputError) else f"A worker failed: {cause!r}")
+    finished.set()
+
+
+if __name__ == "__main__":
+    # Under its own name, so that workers can find what is pickled from it.
+    from surface_gkp_stim.collecting import collector
+
+    collector.main()

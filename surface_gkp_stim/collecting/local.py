@@ -1,0 +1,64 @@
+"""Runs sinter in a child process that can be watched: on its own, sinter hangs when a worker dies."""
+
+import contextlib
+import pickle
+import subprocess
+import sys
+import warnings
+from collections.abc import Generator, Mapping, Sequence
+
+import sinter
+
+from surface_gkp_stim.collecting.tasks import Budget
+from surface_gkp_stim.inputs import InputError
+
+MAX_DEATHS = 3
+
+
+def collect_locally(
+    tasks: Sequence[sinter.Task], totals: Mapping[str, sinter.TaskStats], budget: Budget, workers: int
+) -> Generator[sinter.TaskStats, None, None]:
+    """Yields new rows. The caller adds each to `totals` before it asks for the next."""
+    deaths = 0
+    while unfinished := [task for task in tasks if budget.fraction_done(totals.get(task.strong_id())) < 1]:
+        with contextlib.closing(_run_collector((unfinished, list(totals.values()), budget, workers))) as rows:
+            for row in rows:
+                deaths = 0
+                yield row
+        if any(budget.fraction_done(totals.get(task.strong_id())) < 1 for task in unfinished):
+            deaths += 1
+            if deaths == MAX_DEATHS:
+                raise InputError(
+                    f"Workers died {MAX_DEATHS} times in a row, perhaps for lack of memory. "
+                    "Results so far are kept; try fewer workers or smaller circuits."
+                )
+            warnings.warn("A worker died. Starting new workers.", stacklevel=2)
+
+
+def _run_collector(job: object) -> Generator[sinter.TaskStats, None, None]:
+    # In a session of its own, the collector does not get the terminal's Ctrl-C; closing its input ends it.
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", "surface_gkp_stim.collecting.collector"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+    )
+    assert process.stdin and process.stdout
+    try:
+        with contextlib.suppress(BrokenPipeError, EOFError, pickle.UnpicklingError):
+            pickle.dump(job, process.stdin)
+            process.stdin.flush()
+            while True:
+                message = pickle.load(process.stdout)
+                if isinstance(message, str):
+                    raise InputError(message)
+                yield message
+    finally:
+        with contextlib.suppress(BrokenPipeError):
+            process.stdin.close()
+        process.stdout.close()
+        try:
+            process.wait(timeout=10)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()

@@ -1,0 +1,151 @@
+"""Reads sinter's CSV as it is after `cat`, a spreadsheet or a crash."""
+
+import collections
+import csv
+import json
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+
+import sinter
+
+from surface_gkp_stim.inputs import FilePath, InputError, read_text
+
+COLUMNS = [name.strip() for name in sinter.CSV_HEADER.split(",")]
+_REQUIRED = set(COLUMNS) - {"custom_counts"}
+_DELIMITERS = ",;\t"
+
+
+def read_stats(*paths: FilePath) -> list[sinter.TaskStats]:
+    """The totals for each task in these results files.
+
+    Unlike `sinter.read_stats_from_csv_files`, this takes repeated headers, byte-order marks, semicolons
+    and blank rows. A last line that a crash cut off is left out, with a warning.
+    """
+    rows: list[sinter.TaskStats] = []
+    for path in paths:
+        text = read_text(path)
+        whole = without_torn_row(text)
+        if whole != text:
+            warnings.warn(f"{path}: the last line is cut off, so it is left out.", stacklevel=2)
+        rows += parse_rows(whole, path)
+    return list(totals(rows).values())
+
+
+def totals(rows: Iterable[sinter.TaskStats]) -> dict[str, sinter.TaskStats]:
+    summed: dict[str, sinter.TaskStats] = {}
+    for row in rows:
+        earlier = summed.get(row.strong_id)
+        if earlier and (earlier.decoder, earlier.json_metadata) != (row.decoder, row.json_metadata):
+            raise InputError(
+                f"Rows with strong_id {row.strong_id!r} differ in decoder or metadata. Undo the edit that did this."
+            )
+        summed[row.strong_id] = earlier + row if earlier else row
+    return summed
+
+
+def without_torn_row(text: str) -> str:
+    """Drops a last line that has no line end, unless it is visibly whole."""
+    start = text.rfind("\n") + 1
+    last = text[start:]
+    if not last.strip() or sinter.CSV_HEADER.startswith(last):
+        return text if not last.strip() or last == sinter.CSV_HEADER else text[:start]
+    try:
+        rows = list(parse_rows(text, ""))
+    except InputError:
+        # With no whole line before it, this is some other file, and must be refused instead.
+        return text[:start] if start else text
+    # Cut just before its counts, one of our rows would still parse.
+    lost_counts = rows and last.rstrip().endswith(",") and rows[-1].decoder.startswith("gkp-")
+    return text[:start] if lost_counts and any(row.custom_counts for row in rows) else text
+
+
+def parse_rows(text: str, path: FilePath) -> Iterator[sinter.TaskStats]:
+    header: list[str] = []
+    delimiter = ","
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.strip(_DELIMITERS + ' "\xa0') or (not header and line.strip('"').startswith("sep=")):
+            continue
+        try:
+            if found := _as_header(line):
+                header, delimiter = found
+            elif not header:
+                raise ValueError(f"expected sinter's header first: {','.join(COLUMNS)}")
+            else:
+                yield _as_stats(header, _cells(line, delimiter), delimiter)
+        except (ValueError, csv.Error, RecursionError) as error:
+            raise InputError(f"{path}, line {number}: {error}. Mend or delete that line.") from None
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True))]
+
+
+def _as_header(line: str) -> tuple[list[str], str] | None:
+    if "strong_id" not in line.lower():
+        return None
+    delimiter = max(_DELIMITERS, key=line.count)
+    names = [name.strip().strip('"').strip().lower() for name in line.split(delimiter)]
+    if "strong_id" not in names:
+        return None
+    while not names[-1]:
+        names.pop()
+    if missing := _REQUIRED - set(names):
+        raise ValueError(f"the header lacks {', '.join(sorted(missing))}")
+    if repeated := [name for name in COLUMNS if names.count(name) > 1]:
+        raise ValueError(f"the header has {repeated[0]} twice")
+    return names, delimiter
+
+
+def _as_stats(header: list[str], cells: list[str], delimiter: str) -> sinter.TaskStats:
+    if len(cells) < len(header) or any(cells[len(header) :]):
+        raise ValueError(f"{len(cells)} cells stand under a header of {len(header)}")
+    row = dict(zip(header, cells, strict=False))
+    shots, errors, discards = (_count(name, row[name]) for name in ("shots", "errors", "discards"))
+    if errors + discards > shots:
+        raise ValueError(f"{errors} errors and {discards} discards exceed {shots} shots")
+    counts = _json("custom_counts", row.get("custom_counts") or "{}")
+    if not isinstance(counts, dict) or not all(type(count) is int and count >= 0 for count in counts.values()):
+        raise ValueError("custom_counts must map names to whole numbers")
+    if not row["strong_id"] or not row["decoder"]:
+        raise ValueError("decoder or strong_id is empty")
+    return sinter.TaskStats(
+        strong_id=row["strong_id"],
+        decoder=row["decoder"],
+        json_metadata=_json("json_metadata", row["json_metadata"]),
+        shots=shots,
+        errors=errors,
+        discards=discards,
+        seconds=_seconds(row["seconds"] if delimiter == "," else row["seconds"].replace(",", ".")),
+        custom_counts=collections.Counter(counts),
+    )
+
+
+def _count(name: str, cell: str) -> int:
+    # 1.000 and 1E+06 are refused: the first is ambiguous, and a spreadsheet has rounded the second.
+    digits = cell.removesuffix(".0")
+    if not (digits.isascii() and digits.isdigit()):
+        raise ValueError(f"{name} is {cell!r}, but must be plain digits")
+    return int(digits)
+
+
+def _seconds(cell: str) -> float:
+    try:
+        seconds = float(cell)
+    except ValueError:
+        seconds = math.nan
+    if not 0 <= seconds < math.inf:
+        raise ValueError(f"seconds is {cell!r}, but must be a number such as 1.5")
+    return seconds
+
+
+def _json(name: str, cell: str) -> object:
+    try:
+        return json.loads(cell)
+    except ValueError:
+        raise ValueError(f"{name} is not JSON: {cell[:60]!r}") from None
+
+
+def rate_interval(shots: int, errors: int) -> sinter.Fit:
+    """The error rate with a 95% likelihood interval."""
+    return sinter.fit_binomial(num_shots=shots, num_hits=errors, max_likelihood_factor=math.exp(1.96**2 / 2))

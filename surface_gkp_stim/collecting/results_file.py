@@ -1,0 +1,85 @@
+"""The file that a sweep appends to: locked, and whole after any interruption."""
+
+import contextlib
+import os
+import shutil
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import filelock
+import sinter
+
+from surface_gkp_stim.collecting.results import COLUMNS, parse_rows, totals, without_torn_row
+from surface_gkp_stim.inputs import FilePath, InputError, decode_text, replacing
+
+
+class ResultsFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.totals = totals(self._recover())
+
+    def _recover(self) -> list[sinter.TaskStats]:
+        """Reads every whole row, and leaves the file in a form that sinter reads and rows can follow."""
+        data = self.path.read_bytes() if self.path.exists() else b""
+        # A power cut can leave zeros where the last write should be.
+        text = decode_text(data if data[:1] in b"\xff\xfe\0" else data.rstrip(b"\0"), self.path)
+        whole = without_torn_row(text)
+        rows = list(parse_rows(whole, self.path))
+        if whole != text:
+            warnings.warn(f"{self.path}: the last line was cut off, and is dropped.", stacklevel=2)
+        lines = whole.removesuffix("\n").split("\n")
+        as_sinter_wrote = (
+            data.replace(b"\r\n", b"\n").startswith(whole.encode())
+            and [name.strip() for name in lines[0].split(",")] == COLUMNS
+            and len(lines) == len(rows) + 1
+        )
+        if not as_sinter_wrote and rows:
+            backup = self._back_up()
+            warnings.warn(f"{self.path} is rewritten in sinter's form. The original is {backup}.", stacklevel=2)
+        if not as_sinter_wrote:
+            lines = [sinter.CSV_HEADER, *(row.to_csv_line() for row in rows)]
+        tidy = "".join(f"{line}\n" for line in lines).encode()
+        if tidy != data:
+            with replacing(self.path) as draft:
+                draft.write_bytes(tidy)
+        return rows
+
+    def _back_up(self) -> Path:
+        number = 1
+        while (backup := self.path.with_name(f"{self.path.name}.{number}.bak")).exists():
+            number += 1
+        with replacing(backup) as draft:
+            shutil.copyfile(self.path, draft)
+        return backup
+
+    def append(self, row: sinter.TaskStats) -> None:
+        with self.path.open("ab", buffering=0) as file:
+            size, line = file.tell(), f"{row.to_csv_line()}\n".encode()
+            try:
+                while line:
+                    line = line[file.write(line) :]
+                os.fsync(file.fileno())
+            except OSError:
+                file.truncate(size)
+                raise
+        earlier = self.totals.get(row.strong_id)
+        self.totals[row.strong_id] = earlier + row if earlier else row
+
+
+@contextlib.contextmanager
+def open_results(path: FilePath) -> Iterator[ResultsFile]:
+    real = Path(path).resolve()
+    if not real.parent.is_dir() or (real.exists() and not real.is_file()):
+        raise InputError(f"Cannot keep results in {path}. Name a file in a folder that exists.")
+    try:
+        # The system releases this lock when its holder dies, so it is never stale.
+        with filelock.FileLock(f"{real}.lock", timeout=0):
+            yield ResultsFile(real)
+    except filelock.Timeout:
+        raise InputError(f"Another sweep is writing {path}. Wait for it, or use another file.") from None
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Every whole row is kept; "
+            "mend that and run the same command to continue."
+        ) from None

@@ -1,0 +1,100 @@
+"""The decoders as sinter samplers."""
+
+import collections
+import time
+
+import numpy as np
+import sinter
+
+from surface_gkp_stim.decoding.decoder import RECIPES, BlockDecoder
+from surface_gkp_stim.inputs import Array, InputError
+from surface_gkp_stim.model.shift_model import ShiftModel
+from surface_gkp_stim.sampling.sampler import BlockSampler
+
+_LONGEST_BATCH_SECONDS = 0.25
+
+
+def sinter_samplers() -> dict[str, sinter.Sampler]:
+    """Every sampler by name, for `custom_decoders=` or `--custom_decoders_module_function`.
+
+    >>> [name for name in sinter_samplers() if not name.endswith("-pymatching")]
+    ['gkp-hard', 'gkp-paper', 'gkp-analog', 'gkp-correlated', 'gkp-bposd']
+    """
+    return {name: GkpSampler(name) for name in RECIPES}
+
+
+class GkpSampler(sinter.Sampler):
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
+        model = ShiftModel.from_file(task.circuit_path) if task.circuit is None else ShiftModel(task.circuit)
+        return CompiledGkpSampler(model, self.name, task)
+
+
+class CompiledGkpSampler(sinter.CompiledSampler):
+    def __init__(self, model: ShiftModel, name: str, task: sinter.Task, seed: int | None = None) -> None:
+        if model.num_observables == 0:
+            raise InputError("The circuit has no observable, so no shot can fail. Add an OBSERVABLE_INCLUDE.")
+        self._sampler = BlockSampler(model, seed)
+        self._decoder = BlockDecoder(model, name)
+        self._detector_mask = _unpacked(task.postselection_mask, model.num_detectors)
+        self._observable_mask = _unpacked(task.postselected_observables_mask, model.num_observables)
+        by_basis = {basis: index for index, basis in model._bases.items()}
+        # Logical X, Y and Z are told apart only for one logical qubit with both observables marked.
+        self._z_and_x = [by_basis["Z"], by_basis["X"]] if len(model._bases) == len(by_basis) == 2 else None
+        self._next_batch = 16
+        # Compiling or loading kernels must not count as sampling time.
+        residues, detection_events, _ = self._sampler.sample(0)
+        self._decoder.predict(residues, detection_events)
+
+    def handles_throttling(self) -> bool:
+        return True
+
+    def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
+        """Batches double from 16 shots, so that a small error budget is not overshot by much."""
+        start, counts = time.monotonic(), collections.Counter[str]()
+        wanted = max(1, min(suggested_shots, self._next_batch))
+        shots = errors = discards = 0
+        while shots < wanted and (shots == 0 or time.monotonic() - start < _LONGEST_BATCH_SECONDS):
+            count = min(wanted - shots, self._sampler.capacity)
+            mistakes = self._mistakes(count, counts)
+            failed = mistakes[mistakes.any(axis=1)]
+            self._count_mistakes(failed, counts)
+            shots, errors, discards = shots + count, errors + len(failed), discards + count - len(mistakes)
+        seconds = time.monotonic() - start
+        if shots >= self._next_batch or seconds >= _LONGEST_BATCH_SECONDS:
+            growth = 2 if seconds < _LONGEST_BATCH_SECONDS / 2 and errors < 500 else 1
+            self._next_batch = growth * shots
+        return sinter.AnonTaskStats(
+            shots=shots, errors=errors, discards=discards, seconds=seconds, custom_counts=+counts
+        )
+
+    def _mistakes(self, shots: int, counts: collections.Counter[str]) -> Array:
+        """Which observables were predicted wrongly, for each shot that postselection keeps."""
+        residues, detection_events, observables = self._sampler.sample(shots)
+        counts["detectors_checked"] += detection_events.size
+        counts["detection_events"] += int(np.count_nonzero(detection_events))
+        mistakes = self._decoder.predict(residues, detection_events) != observables
+        if self._detector_mask is not None:
+            mistakes = mistakes[~detection_events[:, self._detector_mask].any(axis=1)]
+        if self._observable_mask is not None:
+            mistakes = mistakes[~mistakes[:, self._observable_mask].any(axis=1)]
+        return mistakes
+
+    def _count_mistakes(self, failed: Array, counts: collections.Counter[str]) -> None:
+        letters = np.where(failed, ord("E"), ord("_")).astype(np.uint8)
+        masks = letters.view(f"S{failed.shape[1]}").ravel().tolist()
+        for mask, count in collections.Counter(masks).items():
+            text = mask.decode()
+            counts[f"obs_mistake_mask={text}"] += count
+            if self._z_and_x is not None and (kind := _LOGICAL.get("".join(text[k] for k in self._z_and_x))):
+                counts[kind] += count
+
+
+# An X error flips the Z observable.
+_LOGICAL = {"E_": "logical_x", "EE": "logical_y", "_E": "logical_z"}
+
+
+def _unpacked(mask: Array | None, count: int) -> Array | None:
+    return None if mask is None else np.unpackbits(mask, count=count, bitorder="little").astype(np.bool_)

@@ -1,0 +1,85 @@
+"""The odds of a wrap given its residue, and of an edge given its faults, in vector lanes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from surface_gkp_stim.compiled.jit import inlined
+from surface_gkp_stim.compiled.lane_math import clip, exp, maximum
+from surface_gkp_stim.compiled.lanes import LANES, Lanes, absolute, load, splat, store, transpose_tile
+from surface_gkp_stim.compiled.sparse import Rows
+from surface_gkp_stim.gkp.wraps import SQRT_PI
+from surface_gkp_stim.inputs import Array
+
+# Odds of e⁻⁸⁰ fit a float32, and belong to nothing that will ever be sampled.
+MAX_WEIGHT = 80.0
+MIN_ODDS = math.exp(-MAX_WEIGHT)
+# Two odds can be multiplied without overflow.
+MAX_ODDS = math.exp(MAX_WEIGHT / 2)
+_NEGLIGIBLE = 20.0
+# Past this width the odds are 1 to single precision.
+_WIDEST = 3.5
+
+_WIDTH = np.dtype([("steepness", np.float32), ("nome", np.float32), ("factors", np.int32)])
+
+
+class EdgeFaults(NamedTuple):
+    members: Rows  # The faults of each edge.
+    pauli_odds: Array
+
+
+def describe_widths(variances: Array) -> Array:
+    """What `wrap_odds` needs to know of each outcome."""
+    widths = np.zeros(len(variances), _WIDTH)
+    steepness = math.pi / (2 * np.clip(variances, 1e-20, _WIDEST**2))
+    widths["steepness"] = steepness
+    widths["factors"] = np.floor(_NEGLIGIBLE / (8 * steepness) + 0.5)
+    widths["nome"] = np.exp(-np.minimum(4 * steepness, 2 * _NEGLIGIBLE))
+    return widths
+
+
+@inlined
+def wrap_odds(residue: Lanes, width: Array) -> Lanes:
+    """p/(1−p) for p = p[σ](z), with both lattice sums written as Jacobi triple products."""
+    x, steepness = absolute(residue) * (1 / SQRT_PI), width["steepness"]
+    nearest_two = exp(clip((2.0 * x - 1.0) * steepness, -MAX_WEIGHT, 0.0))
+    near = exp(maximum(x * (-4 * steepness), -_NEGLIGIBLE))
+    if width["factors"] == 0:
+        return nearest_two * (1.0 + near)
+    far = exp(maximum((1.0 - x) * (-4 * steepness), -_NEGLIGIBLE))
+    odds = nearest_two
+    for _ in range(width["factors"]):
+        odds *= (1.0 + near) * (1.0 + far * width["nome"]) / ((1.0 + far) * (1.0 + near * width["nome"]))
+        near *= width["nome"] ** 2
+        far *= width["nome"] ** 2
+    return odds * (1.0 + near) / (1.0 + far)
+
+
+@inlined
+def either(a: Lanes, b: Lanes) -> Lanes:
+    """The odds that exactly one of two independent faults happens."""
+    return (a + b) / (1.0 + a * b)
+
+
+@inlined
+def merged_odds(edges: EdgeFaults, edge: int, fault_odds: Array) -> Lanes:
+    """The odds that an odd number of an edge's faults happen."""
+    odds = splat(edges.pauli_odds[edge])
+    for entry in range(edges.members.starts[edge], edges.members.starts[edge + 1]):
+        odds = either(odds, load(fault_odds, edges.members.columns[entry]))
+    return clip(odds, MIN_ODDS, MAX_ODDS)
+
+
+@inlined
+def write_by_shot(edge_weights: Array, weights: Array, block: int) -> None:
+    """Copies (padded edges, LANES) into this block's rows of (shots, padded edges)."""
+    tiles = len(edge_weights) // LANES
+    for tile in range(tiles):
+        transpose_tile(edge_weights, tile * LANES, weights, block * LANES * tiles + tile, tiles)
+
+
+@inlined
+def fill_wrap_odds(widths: Array, outcomes: Array, residues: Array, fault_odds: Array) -> None:
+    for outcome in outcomes:
+        store(fault_odds, outcome, wrap_odds(load(residues, outcome), widths[outcome]))

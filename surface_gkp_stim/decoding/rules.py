@@ -1,0 +1,124 @@
+"""Weight rules that take each outcome on its own: hard, paper and analog."""
+
+import abc
+from typing import NamedTuple
+
+import numpy as np
+
+from surface_gkp_stim.compiled.jit import inlined, kernel
+from surface_gkp_stim.compiled.lane_math import log, maximum
+from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, padded, splat, store
+from surface_gkp_stim.compiled.sparse import rows_of
+from surface_gkp_stim.decoding.edges import Edges
+from surface_gkp_stim.decoding.odds import (
+    MIN_ODDS,
+    EdgeFaults,
+    describe_widths,
+    fill_wrap_odds,
+    merged_odds,
+    write_by_shot,
+)
+from surface_gkp_stim.gkp.wraps import p_err, wrap_probability
+from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.model.shift_model import ShiftModel
+
+
+class Rule(abc.ABC):
+    """Turns what a decoder may see into edge weights, in nats."""
+
+    def __init__(self, model: ShiftModel, edges: Edges) -> None:
+        self.model = model
+        self.edges = edges
+        self._buffer = aligned_zeros(0, 0)
+
+    @abc.abstractmethod
+    def weights(self, residues: Array, detection_events: Array) -> Array:
+        """From (blocks, outcomes, LANES) residues to an engine's weights, which the next call overwrites."""
+
+    def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
+        """Blocks, like `residues`, of the probability that this rule gives each wrap."""
+        return wrap_probability(np.sqrt(self.model.variances)[:, None], residues)
+
+    def weight_buffer(self, residues: Array) -> Array:
+        shots = len(residues) * LANES
+        if len(self._buffer) < shots:
+            self._buffer = aligned_zeros(shots, padded(len(self.edges.symptoms)))
+        return self._buffer[:shots]
+
+
+class HardRule(Rule):
+    """−log p_err(σ) of the likeliest fault on each edge."""
+
+    def __init__(self, model: ShiftModel, edges: Edges) -> None:
+        super().__init__(model, edges)
+        self._probabilities = p_err(np.sqrt(model.variances))
+        odds = edges.pauli_odds()
+        likeliest = np.maximum(odds / (1 + odds), MIN_ODDS)
+        members = edges.members(edges.of_outcome).tocoo()
+        np.maximum.at(likeliest, members.row, self._probabilities[members.col])
+        self._weights = aligned_zeros(1, padded(len(likeliest)))
+        self._weights[0, : len(likeliest)] = -np.log(likeliest)
+
+    def weights(self, residues: Array, detection_events: Array) -> Array:
+        return self._weights
+
+    def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
+        return np.broadcast_to(self._probabilities[:, None], residues.shape)
+
+
+class _Plan(NamedTuple):
+    widths: Array
+    outcomes: Array  # Those that have an edge.
+    edges: EdgeFaults
+    as_in_paper: bool
+    fault_odds: Array
+    edge_weights: Array
+
+
+class AnalogRule(Rule):
+    """ln((1−p)/p) for the probability p that an odd number of an edge's faults happen."""
+
+    as_in_paper = False
+
+    def __init__(self, model: ShiftModel, edges: Edges) -> None:
+        super().__init__(model, edges)
+        self._plan = _Plan(
+            widths=describe_widths(model.variances),
+            outcomes=np.flatnonzero([bool(flipped) for flipped in edges.of_outcome]).astype(np.uint32),
+            edges=EdgeFaults(rows_of(edges.members(edges.of_outcome)), edges.pauli_odds().astype(np.float32)),
+            as_in_paper=self.as_in_paper,
+            fault_odds=aligned_zeros(model.num_outcomes, LANES),
+            edge_weights=aligned_zeros(padded(len(edges.symptoms)), LANES),
+        )
+
+    def weights(self, residues: Array, detection_events: Array) -> Array:
+        weights = self.weight_buffer(residues)
+        weigh_residues(self._plan, residues, weights)
+        return weights[: len(detection_events)]
+
+
+class PaperRule(AnalogRule):
+    """−log p[σ](z) of the likeliest fault on each edge: the paper keeps parallel edges apart."""
+
+    as_in_paper = True
+
+
+@inlined
+def _likeliest_probability(edges: EdgeFaults, edge: int, fault_odds: Array) -> Lanes:
+    odds = splat(max(edges.pauli_odds[edge], MIN_ODDS))
+    for entry in range(edges.members.starts[edge], edges.members.starts[edge + 1]):
+        odds = maximum(odds, load(fault_odds, edges.members.columns[entry]))
+    return odds / (1.0 + odds)
+
+
+@kernel
+def weigh_residues(plan: _Plan, residues: Array, weights: Array) -> None:
+    for block in range(len(residues)):
+        fill_wrap_odds(plan.widths, plan.outcomes, residues[block], plan.fault_odds)
+        for edge in range(len(plan.edges.pauli_odds)):
+            if plan.as_in_paper:
+                likelihood = _likeliest_probability(plan.edges, edge, plan.fault_odds)
+            else:
+                likelihood = merged_odds(plan.edges, edge, plan.fault_odds)
+            store(plan.edge_weights, edge, 0.0 - log(likelihood))
+        write_by_shot(plan.edge_weights, weights, block)
