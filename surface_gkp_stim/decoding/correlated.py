@@ -1,73 +1,52 @@
-"""The weight rule that uses the covariance between outcomes, and the detectors, before matching."""
+"""The weight rule that uses the covariance between outcomes.
+
+Outcomes that share noise with at most one other get exact odds in one pass. The rest are annealed.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 import scipy.sparse.csgraph
 
 from surface_gkp_stim.compiled.jit import inlined, kernel
-from surface_gkp_stim.compiled.lane_math import clip, exp, log
-from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, load, store
-from surface_gkp_stim.compiled.sparse import rows_of
+from surface_gkp_stim.compiled.lane_math import log
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, load, padded, store
+from surface_gkp_stim.decoding.annealing import Annealer, anneal, new_annealer, voted_odds
 from surface_gkp_stim.decoding.edges import Edges
-from surface_gkp_stim.decoding.factor_graph import build_factor_graph
-from surface_gkp_stim.decoding.gaussian_messages import GaussianGraph, compile_graph, reset_gaussians, sweep_gaussians
-from surface_gkp_stim.decoding.odds import MAX_WEIGHT, EdgeFaults, describe_widths, fill_wrap_odds, merged_odds, write_by_shot
-from surface_gkp_stim.decoding.pairs import MAX_PAIR_VARIANCE, NO_JOINT_EDGE, describe_pairs, fill_pair_odds
-from surface_gkp_stim.decoding.parity_messages import ParityGraph, compile_parities, inform_wraps, reset_parities, sweep_detectors, weigh_edges
+from surface_gkp_stim.decoding.gaussian_messages import compile_gaussians
+from surface_gkp_stim.decoding.odds import EdgeFaults, describe_widths, edge_faults, fill_wrap_odds, merged_odds, write_by_shot
+from surface_gkp_stim.decoding.pairs import MAX_PAIR_VARIANCE, NO_JOINT_EDGE, describe_pairs, fill_pair_odds, marginal_odds
+from surface_gkp_stim.decoding.parity_messages import compile_parities
 from surface_gkp_stim.decoding.rules import Rule
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.matching.symptoms import SILENT, combine
 from surface_gkp_stim.model.shift_model import ShiftModel
 
-
-class Schedule(NamedTuple):
-    sweeps: int = 12
-    step: float = 0.7
-    parity_step: float = 1.0
-    trust: float = 1.0
-    final: float = 1.0
-    neg: float = 0.0
-    link_step: float = 1.0
-    temp0: float = 1.0
-    temp1: float = 1.0
-    average: int = 1
-    soft: float = 0.01
+SWEEPS = 48
 
 
-class _Steady(NamedTuple):
-    """The faults whose odds one pass gets exactly."""
-
+class _Exact(NamedTuple):
     widths: Array
     singles: Array
     pairs: Array
     edges: EdgeFaults
-    fault_odds: Array
+    fault_odds: Array  # Of each wrap, and then of each joint wrap that has an edge.
 
 
 class _Plan(NamedTuple):
-    schedule: Schedule
-    steady: _Steady
-    gaussians: GaussianGraph
-    parities: ParityGraph
-    wrap_weights: Array
-    parity_weights: Array
-    total: Array
+    exact: _Exact
+    annealer: Annealer
+    edge_weights: Array
 
 
 class CorrelatedRule(Rule):
     def __init__(self, model: ShiftModel, edges: Edges) -> None:
         super().__init__(model, edges)
         covariance = model.covariance()
-        covariance.eliminate_zeros()
-        _, group = scipy.sparse.csgraph.connected_components(covariance, directed=False)
-        size = np.bincount(group)[group]
-        too_wide = np.bincount(group, model.variances > MAX_PAIR_VARIANCE)[group] > 0
-        paired = np.flatnonzero((size == 2) & ~too_wide)
-        pairs = paired[np.argsort(group[paired], kind="stable")].reshape(-1, 2)
-        swept = (size > 2) | ((size == 2) & too_wide)
-
-        faults = [[] if moves else flipped for flipped, moves in zip(edges.of_outcome, swept, strict=True)]
+        singles, pairs, annealed = _group_outcomes(covariance, model.variances)
+        faults = [[] if moves else flipped for flipped, moves in zip(edges.of_outcome, annealed, strict=True)]
+        moving = [flipped if moves else [] for flipped, moves in zip(edges.of_outcome, annealed, strict=True)]
         joints = np.full(len(pairs), NO_JOINT_EDGE)
         for number, (a, b) in enumerate(pairs):
             both = combine(edges.symptoms[edge] for edge in faults[a] + faults[b])
@@ -75,62 +54,65 @@ class CorrelatedRule(Rule):
                 joints[number] = len(faults)
                 faults.append([] if both == SILENT else [edges.add(both)])
 
-        variances = model._sources.source_variances()
-        gains = model._sources.gains[:, variances > 0].tocsr()[swept]
-        self.graph = graph = build_factor_graph(gains, variances[variances > 0], np.flatnonzero(swept))
-        moving = edges.members(flipped if moves else [] for flipped, moves in zip(edges.of_outcome, swept, strict=True))
-        self._plan = _Plan(
-            schedule=Schedule(),
-            steady=_Steady(
-                widths=describe_widths(model.variances),
-                singles=np.flatnonzero(size == 1).astype(np.uint32),
-                pairs=describe_pairs(pairs, joints, covariance),
-                edges=EdgeFaults(rows_of(edges.members(faults)), edges.pauli_odds().astype(np.float32)),
-                fault_odds=aligned_zeros(len(faults), LANES),
-            ),
-            gaussians=compile_graph(graph),
-            parities=compile_parities(edges.matrices()[0], moving),
-            wrap_weights=aligned_zeros(model.num_outcomes, LANES),
-            parity_weights=aligned_zeros(model.num_outcomes, LANES),
-            total=aligned_zeros(len(edges.symptoms)+16, LANES),
+        exact = _Exact(
+            widths=describe_widths(model.variances),
+            singles=singles.astype(np.uint32),
+            pairs=describe_pairs(pairs, joints, covariance),
+            edges=edge_faults(edges, faults),
+            fault_odds=aligned_zeros(len(faults), LANES),
         )
+        gaussians = compile_gaussians(model.shift_matrix, np.flatnonzero(annealed))
+        parities = compile_parities(edges.matrices()[0], edges.members(moving))
+        annealer = new_annealer(gaussians, parities, model.num_outcomes, SWEEPS)
+        self._plan = _Plan(exact, annealer, aligned_zeros(padded(len(edges.symptoms)), LANES))
 
     def weights(self, residues: Array, detection_events: Array) -> Array:
         weights = self.weight_buffer(residues)
-        weigh_correlations(self._plan, residues, detection_events, weights)
+        weigh_correlations(self._plan, residues, detection_events, weights, aligned_zeros(0, 0, LANES))
         return weights[: len(detection_events)]
+
+    def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
+        votes, odds = aligned_zeros(2 * self.model.num_outcomes, LANES), np.zeros_like(residues)
+        plan = self._plan._replace(annealer=self._plan.annealer._replace(wrap_votes=votes))
+        weigh_correlations(plan, residues, detection_events, self.weight_buffer(residues), odds)
+        return odds / (1 + odds.astype(np.float64))
+
+
+def _group_outcomes(covariance: scipy.sparse.csr_matrix, variances: Array) -> tuple[Array, Array, Array]:
+    """The outcomes that stand alone, the (first, second) pairs, and a mask of the rest."""
+    _, group = scipy.sparse.csgraph.connected_components(covariance != 0, directed=False)
+    size = np.bincount(group)[group]
+    narrow = np.bincount(group, variances > MAX_PAIR_VARIANCE)[group] == 0
+    paired = (size == 2) & narrow
+    pairs = np.flatnonzero(paired)[np.argsort(group[paired], kind="stable")].reshape(-1, 2)
+    return np.flatnonzero(size == 1), pairs, (size > 1) & ~paired
 
 
 @inlined
-def _weigh_steady_faults(steady: _Steady, residues: Array, edge_odds: Array) -> None:
-    fill_wrap_odds(steady.widths, steady.singles, residues, steady.fault_odds)
-    fill_pair_odds(steady.pairs, residues, steady.fault_odds)
-    for edge in range(len(edge_odds)):
-        store(edge_odds, edge, merged_odds(steady.edges, edge, steady.fault_odds))
+def _write_wrap_odds(plan: _Plan, residues: Array, odds: Array) -> None:
+    fill_wrap_odds(plan.exact.widths, plan.exact.singles, residues, odds)
+    for pair in plan.exact.pairs:
+        marginal_odds(pair, residues, odds)
+    for outcome in plan.annealer.gaussians.outcomes:
+        store(odds, outcome, voted_odds(plan.annealer.wrap_votes, outcome))
 
 
 @kernel
-def weigh_correlations(plan: _Plan, residues: Array, detection_events: Array, weights: Array) -> None:
-    schedule, parities = plan.schedule, plan.parities
+def weigh_correlations(plan: _Plan, residues: Array, detection_events: Array, weights: Array, wrap_odds: Array) -> None:
+    """`wrap_odds` is filled too, unless it is empty."""
+    exact, annealer = plan.exact, plan.annealer
+    steady_odds, annealing = annealer.parities.steady_odds, len(annealer.gaussians.outcomes) > 0
     for block in range(len(residues)):
-        _weigh_steady_faults(plan.steady, residues[block], parities.steady_odds)
-        reset_gaussians(plan.gaussians)
-        reset_parities(parities, detection_events[block * LANES : (block + 1) * LANES])
-        for outcome in range(len(plan.parity_weights)):
-            store(plan.parity_weights, outcome, 0.0)
-        for edge in range(len(parities.evidence)):
-            store(plan.total, edge, 0.0)
-        for sweep in range(schedule.sweeps):
-            temp = schedule.temp0 + (schedule.temp1-schedule.temp0)*sweep/max(1,schedule.sweeps-1)
-            sweep_gaussians(plan.gaussians, residues[block], plan.parity_weights, plan.wrap_weights, schedule.step, schedule.neg, schedule.link_step if sweep else 1.0, temp)
-            weigh_edges(parities, plan.wrap_weights)
-            sweep_detectors(parities, schedule.parity_step, schedule.trust)
-            inform_wraps(parities, parities.wraps, plan.wrap_weights, plan.parity_weights)
-            if sweep >= schedule.sweeps - schedule.average:
-                for edge in range(len(parities.evidence)):
-                    posterior = load(parities.edge_weights, edge) + load(parities.evidence, edge) * schedule.final
-                    store(plan.total, edge, load(plan.total, edge) + 1.0/(1.0+exp(clip(posterior*schedule.soft, -MAX_WEIGHT, MAX_WEIGHT))))
-        for edge in range(len(parities.evidence)):
-            pr = clip(load(plan.total, edge)/schedule.average, 1e-30, 1-1e-6)
-            store(plan.total, edge, log((1.0-pr)/pr))
-        write_by_shot(plan.total[:len(parities.edge_weights)], weights, block)
+        fill_wrap_odds(exact.widths, exact.singles, residues[block], exact.fault_odds)
+        fill_pair_odds(exact.pairs, residues[block], exact.fault_odds)
+        for edge in range(len(steady_odds)):
+            store(steady_odds, edge, merged_odds(exact.edges, edge, exact.fault_odds))
+        # Parity messages help the Gaussian ones. On exact odds they only count the detectors twice.
+        if annealing:
+            anneal(annealer, residues[block], detection_events[block * LANES : (block + 1) * LANES])
+        for edge in range(len(steady_odds)):
+            odds = voted_odds(annealer.edge_votes, edge) if annealing else load(steady_odds, edge)
+            store(plan.edge_weights, edge, 0.0 - log(odds))
+        write_by_shot(plan.edge_weights, weights, block)
+        if len(wrap_odds):
+            _write_wrap_odds(plan, residues[block], wrap_odds[block])

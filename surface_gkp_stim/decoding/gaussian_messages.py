@@ -1,12 +1,12 @@
-"""Expectation propagation on the Gaussian graph, in units of √π so that wraps are integers."""
+"""Expectation propagation between the sources and outcomes of y = A·g, with y in units of √π."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from surface_gkp_stim.compiled.jit import inlined
-from surface_gkp_stim.compiled.lane_math import clip, exp, maximum
+from surface_gkp_stim.compiled.lane_math import clip, exp, log, maximum
 from surface_gkp_stim.compiled.lanes import (
     LANES,
     Lanes,
@@ -20,108 +20,114 @@ from surface_gkp_stim.compiled.lanes import (
     where,
 )
 from surface_gkp_stim.compiled.sparse import Rows, rows_of
-from surface_gkp_stim.decoding.factor_graph import LINK, FactorGraph
-from surface_gkp_stim.decoding.odds import MAX_WEIGHT
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
 
-# A variable defined by a link has no prior of its own, but single precision needs a faint one.
-_FAINT = 1e-3
-JITTER = 1e-2
+# The share of an outcome's variance taken as its own, at least: exact constraints would divide by zero.
+_JITTER = 0.003
+_MIN_VARIANCE = 1e-10
+_STEP = 0.92
+# An outcome in doubt widens its sources' beliefs. That halves the errors, and these two keep it stable.
+_MOST_WIDENING = -1.3
+_MIN_PRECISION = 0.5
+# Loops make the odds overconfident, so the detectors get them to this power.
+_TRUST = 0.88
+_LONGEST_ODDS = 20.0
 
 
 class GaussianGraph(NamedTuple):
     """Beliefs and messages are pairs of rows: a precision, then the precision times the mean."""
 
-    gains: Rows
-    private_variances: Array
     outcomes: Array
-    priors: Array
+    gains: Rows  # From each of `outcomes` to the sources that it shares with others.
+    own_variances: Array  # From the sources that it shares with none.
     beliefs: Array
-    messages: Array  # Per entry of `gains`, from its factor to its variable.
-    cavities: Array  # Per entry of one factor, the variance and mean that the others give its variable.
+    messages: Array  # Per entry of `gains`, from its outcome to its source.
+    cavities: Array  # Per entry of one outcome, the variance and mean that the others give its source.
 
 
-def compile_graph(graph: FactorGraph) -> GaussianGraph:
-    spread = graph.private_variances + graph.gains.power(2) @ graph.variances
-    private = np.maximum(graph.private_variances, JITTER * spread)
+def compile_gaussians(shift_matrix: scipy.sparse.csr_matrix, outcomes: Array) -> GaussianGraph:
+    gains = (shift_matrix[outcomes] / SQRT_PI).tocsc()
+    users = np.diff(gains.indptr)
+    own = gains.power(2) @ (users == 1)
+    floor = np.maximum(_JITTER * (gains.power(2) @ np.ones(len(users))), _MIN_VARIANCE)
+    shared = rows_of(gains[:, users > 1])
     return GaussianGraph(
-        gains=rows_of(graph.gains),
-        private_variances=np.maximum(private / math.pi, 1e-10).astype(np.float32),
-        outcomes=graph.outcomes.astype(np.int32),
-        priors=(np.where(graph.is_source, 1, _FAINT) / np.maximum(graph.variances / math.pi, 1e-10)).astype(np.float32),
-        beliefs=aligned_zeros(2 * len(graph.variances), LANES),
-        messages=aligned_zeros(2 * graph.gains.nnz, LANES),
-        cavities=aligned_zeros(2 * np.diff(graph.gains.indptr).max(initial=0), LANES),
+        outcomes=outcomes.astype(np.uint32),
+        gains=shared,
+        own_variances=np.maximum(own, floor).astype(np.float32),
+        beliefs=aligned_zeros(2 * int(np.sum(users > 1)), LANES),
+        messages=aligned_zeros(2 * len(shared.values), LANES),
+        cavities=aligned_zeros(2 * int(np.diff(shared.starts).max(initial=0)), LANES),
     )
 
 
 @inlined
 def reset_gaussians(g: GaussianGraph) -> None:
-    for variable in range(len(g.priors)):
-        store(g.beliefs, 2 * variable, g.priors[variable])
-        store(g.beliefs, 2 * variable + 1, 0.0)
+    for row in range(0, len(g.beliefs), 2):
+        store(g.beliefs, row, 1.0)
+        store(g.beliefs, row + 1, 0.0)
     for row in range(len(g.messages)):
         store(g.messages, row, 0.0)
 
 
 @inlined
-def _predict(g: GaussianGraph, factor: int) -> tuple[Lanes, Lanes]:
-    """The mean and variance of a factor's sum, as all other factors see it."""
-    mean, variance = splat(0.0), splat(g.private_variances[factor])
-    first = np.int64(g.gains.starts[factor])
-    for entry in range(first, np.int64(g.gains.starts[factor + 1])):
-        variable, gain = np.int64(g.gains.columns[entry]), g.gains.values[entry]
-        precision = load(g.beliefs, 2 * variable) - load(g.messages, 2 * entry)
-        own_variance = 1.0 / maximum(precision, g.priors[variable] * 0.5)
-        own_mean = (load(g.beliefs, 2 * variable + 1) - load(g.messages, 2 * entry + 1)) * own_variance
-        store(g.cavities, 2 * (entry - first), own_variance)
-        store(g.cavities, 2 * (entry - first) + 1, own_mean)
-        mean += own_mean * gain
-        variance += own_variance * (gain * gain)
+def _predict(g: GaussianGraph, index: int) -> tuple[Lanes, Lanes]:
+    """The mean and variance of an outcome's shift, as all other outcomes see it."""
+    mean, variance = splat(0.0), splat(g.own_variances[index])
+    first = g.gains.starts[index]
+    for entry in range(first, g.gains.starts[index + 1]):
+        source, gain = g.gains.columns[entry], g.gains.values[entry]
+        precision = load(g.beliefs, 2 * source) - load(g.messages, 2 * entry)
+        its_variance = 1.0 / maximum(precision, _MIN_PRECISION)
+        its_mean = (load(g.beliefs, 2 * source + 1) - load(g.messages, 2 * entry + 1)) * its_variance
+        store(g.cavities, 2 * (entry - first), its_variance)
+        store(g.cavities, 2 * (entry - first) + 1, its_mean)
+        mean += its_mean * gain
+        variance += its_variance * (gain * gain)
     return mean, variance
 
 
 @inlined
-def _step_towards(g: GaussianGraph, belief: int, message: int, target: Lanes, step: float) -> None:
-    change = (target - load(g.messages, message)) * step
-    store(g.messages, message, load(g.messages, message) + change)
+def _step_towards(g: GaussianGraph, belief: int, message: int, target: Lanes) -> None:
+    old = load(g.messages, message)
+    change = (target - old) * _STEP
+    store(g.messages, message, old + change)
     store(g.beliefs, belief, load(g.beliefs, belief) + change)
 
 
 @inlined
-def _send(g: GaussianGraph, factor: int, slope: Lanes, curvature: Lanes, step: float) -> None:
-    """Sends the messages that follow from two derivatives of the log evidence by the predicted mean."""
-    first = np.int64(g.gains.starts[factor])
-    for entry in range(first, np.int64(g.gains.starts[factor + 1])):
-        variable, gain = np.int64(g.gains.columns[entry]), g.gains.values[entry]
-        own_variance, own_mean = load(g.cavities, 2 * (entry - first)), load(g.cavities, 2 * (entry - first) + 1)
+def _send(g: GaussianGraph, index: int, slope: Lanes, curvature: Lanes) -> None:
+    """Sends the moment-matched messages, given two derivatives of the log evidence by the predicted mean."""
+    first = g.gains.starts[index]
+    for entry in range(first, g.gains.starts[index + 1]):
+        source, gain = g.gains.columns[entry], g.gains.values[entry]
+        its_variance, its_mean = load(g.cavities, 2 * (entry - first)), load(g.cavities, 2 * (entry - first) + 1)
         stiffness = curvature * (gain * gain)
-        scale = 1.0 / maximum(1.0 - stiffness * own_variance, 1e-6)
-        _step_towards(g, 2 * variable, 2 * entry, stiffness * scale, step)
-        _step_towards(g, 2 * variable + 1, 2 * entry + 1, (slope * gain + stiffness * own_mean) * scale, step)
+        scale = 1.0 / maximum(1.0 - stiffness * its_variance, 1e-6)
+        _step_towards(g, 2 * source, 2 * entry, stiffness * scale)
+        _step_towards(g, 2 * source + 1, 2 * entry + 1, (slope * gain + stiffness * its_mean) * scale)
 
 
 @inlined
-def sweep_gaussians(g: GaussianGraph, residues: Array, parity_weights: Array, weights: Array, step: float, neg: float, link_step: float, temp: float) -> None:
-    """Updates each factor in turn. `parity_weights` is the detectors' evidence against each wrap,
-    and `weights` receives the evidence of the other residues."""
-    for factor in range(len(g.outcomes)):
-        mean, variance = _predict(g, factor)
+def sweep_gaussians(g: GaussianGraph, residues: Array, parity_odds: Array, wrap_odds: Array, sharpness: float) -> None:
+    """Lets each outcome in turn weigh its nearest even and odd wrap, and tell its sources.
+
+    `parity_odds` is what the detectors say of each wrap, and `wrap_odds` gets what the residues say.
+    `sharpness` is an inverse temperature on the choice between the two.
+    """
+    for index, outcome in enumerate(g.outcomes):
+        mean, variance = _predict(g, index)
         precision = 1.0 / variance
-        outcome = g.outcomes[factor]
-        if outcome == LINK:
-            _send(g, factor, (0.0 - mean) * precision, precision, link_step)
-            continue
         offset = mean - load(residues, outcome) * (1 / SQRT_PI)
         wrap = nearest(offset)
         miss = wrap - offset
-        # The runner-up is the wrap on the other side of the prediction, and has the other parity.
+        # The log-odds of `wrap` over the runner-up, which lies on the other side of the prediction.
         margin = (0.5 - absolute(miss)) * precision
-        sign = where(to_integer(wrap) & 1 > 0, -1.0, 1.0)
-        store(weights, outcome, clip(sign * margin, -MAX_WEIGHT, MAX_WEIGHT))
-        doubt = 1.0 / (1.0 + exp(clip((margin + sign * load(parity_weights, outcome))*temp, -30.0, 30.0)))
+        sign = where(to_integer(wrap) & 1 > 0, 1.0, -1.0)
+        store(wrap_odds, outcome, exp(clip(sign * margin * _TRUST, -_LONGEST_ODDS, _LONGEST_ODDS)))
+        lead = (margin + sign * log(load(parity_odds, outcome))) * sharpness
+        doubt = 1.0 / (1.0 + exp(clip(lead, -_LONGEST_ODDS, _LONGEST_ODDS)))
         pull = miss - where(miss > 0.0, doubt, 0.0 - doubt)
-        # Doubt could widen the belief, but a negative precision makes the sweeps unstable.
-        narrowing = maximum(1.0 - doubt * (1.0 - doubt) * precision, neg)
-        _send(g, factor, pull * precision, narrowing * precision, step)
+        narrowing = maximum(1.0 - doubt * (1.0 - doubt) * precision, _MOST_WIDENING)
+        _send(g, index, pull * precision, narrowing * precision)

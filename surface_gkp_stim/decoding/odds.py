@@ -8,7 +8,8 @@ import numpy as np
 from surface_gkp_stim.compiled.jit import inlined
 from surface_gkp_stim.compiled.lane_math import clip, exp, maximum
 from surface_gkp_stim.compiled.lanes import LANES, Lanes, absolute, load, splat, store, transpose_tile
-from surface_gkp_stim.compiled.sparse import Rows
+from surface_gkp_stim.compiled.sparse import Rows, rows_of
+from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
 
@@ -27,6 +28,11 @@ _WIDTH = np.dtype([("steepness", np.float32), ("nome", np.float32), ("factors", 
 class EdgeFaults(NamedTuple):
     members: Rows  # The faults of each edge.
     pauli_odds: Array
+
+
+def edge_faults(edges: Edges, faults: list[list[int]]) -> EdgeFaults:
+    """`faults` lists the edges that each row of the fault odds flips."""
+    return EdgeFaults(rows_of(edges.members(faults)), edges.pauli_odds().astype(np.float32))
 
 
 def describe_widths(variances: Array) -> Array:

@@ -53,7 +53,7 @@ def _likelihood(cost: Lanes) -> Lanes:
 
 
 @inlined
-def parity_likelihoods(pair: Array, residues: Array) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _parity_likelihoods(pair: Array, residues: Array) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Of: neither wrap odd, the first only, the second only, and both."""
     x, y = load(residues, pair["first"]) * (1 / SQRT_PI), load(residues, pair["second"]) * (1 / SQRT_PI)
     steepness, wraps = pair["second_steepness"], range(-pair["reach"], pair["reach"] + 1)
@@ -85,13 +85,19 @@ def _relative_odds(neither: Lanes, own: Lanes, a: Lanes, b: Lanes) -> Lanes:
 
 
 @inlined
+def marginal_odds(pair: Array, residues: Array, odds: Array) -> None:
+    neither, first, second, both = _parity_likelihoods(pair, residues)
+    store(odds, pair["first"], (first + both) / (neither + second))
+    store(odds, pair["second"], (second + both) / (neither + first))
+
+
+@inlined
 def fill_pair_odds(pairs: Array, residues: Array, fault_odds: Array) -> None:
     for pair in pairs:
-        neither, first, second, both = parity_likelihoods(pair, residues)
         if pair["joint"] == NO_JOINT_EDGE:
-            store(fault_odds, pair["first"], (first + both) / (neither + second))
-            store(fault_odds, pair["second"], (second + both) / (neither + first))
+            marginal_odds(pair, residues, fault_odds)
         else:
+            neither, first, second, both = _parity_likelihoods(pair, residues)
             store(fault_odds, pair["first"], _relative_odds(neither, first, second, both))
             store(fault_odds, pair["second"], _relative_odds(neither, second, first, both))
             store(fault_odds, pair["joint"], _relative_odds(neither, both, first, second))

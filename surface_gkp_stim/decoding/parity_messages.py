@@ -1,4 +1,4 @@
-"""Belief propagation between detectors, edges and wraps. All values are weights: ln(P(even)/P(odd))."""
+"""Belief propagation between detectors, edges and wraps. Every value is odds: P(odd)/P(even)."""
 
 from typing import NamedTuple
 
@@ -6,75 +6,76 @@ import numpy as np
 import scipy.sparse
 
 from surface_gkp_stim.compiled.jit import inlined
-from surface_gkp_stim.compiled.lane_math import clip, exp, log
-from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, padded, splat, store
+from surface_gkp_stim.compiled.lane_math import clip
+from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, pack_mask, splat, store, where
 from surface_gkp_stim.compiled.sparse import Rows, rows_of
-from surface_gkp_stim.decoding.odds import MAX_ODDS, MAX_WEIGHT, MIN_ODDS, either
+from surface_gkp_stim.decoding.odds import either
 from surface_gkp_stim.inputs import Array
 
-_LIMIT = MAX_WEIGHT / 2
+# The product of four such odds still fits a float32.
+_SURE = 1e9
 
 
 class ParityGraph(NamedTuple):
-    detectors: Rows  # The edges of each detector.
-    wraps: Rows  # The wraps of each edge whose weights change from sweep to sweep.
+    detectors: Rows  # The ends of each detector: 2·edge, or 2·edge + 1 if it is that edge's second.
+    wraps: Rows  # The wraps of each edge whose odds change from sweep to sweep.
     steady_odds: Array  # Per edge, of all its other faults.
-    edge_weights: Array  # Per edge, from its faults.
-    evidence: Array  # Per edge, the sum of its detectors' messages.
-    messages: Array  # Per entry of `detectors`.
-    signs: Array  # Per detector, −1 where it fired and otherwise 1.
+    edge_odds: Array  # Per edge, of all its faults.
+    messages: Array  # Per end of an edge, from the detector there.
+    fired: Array  # Per detector, 1 or 0.
     terms: Array  # Scratch for `_leave_each_out`.
     rests: Array
 
 
-def compile_parities(detectors: scipy.sparse.spmatrix, wraps: scipy.sparse.spmatrix) -> ParityGraph:
-    by_detector, by_edge = rows_of(detectors), rows_of(wraps)
-    widest = int(max(np.diff(rows.starts).max(initial=0) for rows in (by_detector, by_edge)))
+def compile_parities(detectors: scipy.sparse.csc_matrix, wraps: scipy.sparse.spmatrix) -> ParityGraph:
     num_detectors, num_edges = detectors.shape
+    entries = detectors.tocoo()
+    ends = 2 * entries.col + np.arange(detectors.nnz) - detectors.indptr[entries.col]
+    by_detector = rows_of(scipy.sparse.csr_matrix((entries.data, (entries.row, ends)), (num_detectors, 2 * num_edges)))
+    by_edge = rows_of(wraps)
+    widest = int(max(np.diff(rows.starts).max(initial=0) for rows in (by_detector, by_edge)))
     return ParityGraph(
         detectors=by_detector,
         wraps=by_edge,
         steady_odds=aligned_zeros(num_edges, LANES),
-        edge_weights=aligned_zeros(padded(num_edges), LANES),
-        evidence=aligned_zeros(num_edges, LANES),
-        messages=aligned_zeros(detectors.nnz, LANES),
-        signs=aligned_zeros(num_detectors, LANES),
+        edge_odds=aligned_zeros(num_edges, LANES),
+        messages=aligned_zeros(2 * num_edges, LANES),
+        fired=aligned_zeros(num_detectors, LANES),
         terms=aligned_zeros(widest, LANES),
         rests=aligned_zeros(widest, LANES),
     )
 
 
 @inlined
-def odds_of(weight: Lanes) -> Lanes:
-    return exp(clip(0.0 - weight, -_LIMIT, _LIMIT))
+def _bounded(odds: Lanes) -> Lanes:
+    return clip(odds, 1 / _SURE, _SURE)
 
 
 @inlined
-def weight_of(odds: Lanes) -> Lanes:
-    return 0.0 - log(clip(odds, MIN_ODDS, MAX_ODDS))
+def evidence(p: ParityGraph, edge: int) -> Lanes:
+    """What the detectors say of an edge."""
+    return load(p.messages, 2 * edge) * load(p.messages, 2 * edge + 1)
 
 
 @inlined
 def reset_parities(p: ParityGraph, detection_events: Array) -> None:
     """`detection_events` holds up to LANES shots."""
-    for detector in range(len(p.signs)):
-        store(p.signs, detector, 1.0)
+    for detector in range(len(p.fired)):
+        store(p.fired, detector, 0.0)
         for lane in range(len(detection_events)):
-            p.signs[detector, lane] = 1 - 2 * detection_events[lane, detector]
-    for edge in range(len(p.evidence)):
-        store(p.evidence, edge, 0.0)
-        store(p.edge_weights, edge, weight_of(load(p.steady_odds, edge)))
-    for entry in range(len(p.messages)):
-        store(p.messages, entry, 0.0)
+            p.fired[detector, lane] = detection_events[lane, detector]
+    for edge in range(len(p.edge_odds)):
+        store(p.edge_odds, edge, _bounded(load(p.steady_odds, edge)))
+        store(p.messages, 2 * edge, 1.0)
+        store(p.messages, 2 * edge + 1, 1.0)
 
 
 @inlined
 def _leave_each_out(p: ParityGraph, count: int, start: Lanes) -> None:
     """Sets rests[k] to the odds of an odd sum of `start` and every one of `terms` but the k-th."""
-    running = start
-    for k in range(count):
-        store(p.rests, k, running)
-        running = either(running, load(p.terms, k))
+    store(p.rests, 0, start)
+    for k in range(1, count):
+        store(p.rests, k, either(load(p.rests, k - 1), load(p.terms, k - 1)))
     running = splat(0.0)
     for k in range(count - 1, 0, -1):
         running = either(running, load(p.terms, k))
@@ -82,42 +83,50 @@ def _leave_each_out(p: ParityGraph, count: int, start: Lanes) -> None:
 
 
 @inlined
-def weigh_edges(p: ParityGraph, wrap_weights: Array) -> None:
-    for edge in range(len(p.evidence)):
+def weigh_edges(p: ParityGraph, wrap_odds: Array) -> None:
+    for edge in range(len(p.edge_odds)):
         if p.wraps.starts[edge] != p.wraps.starts[edge + 1]:
             odds = load(p.steady_odds, edge)
             for entry in range(p.wraps.starts[edge], p.wraps.starts[edge + 1]):
-                odds = either(odds, odds_of(load(wrap_weights, p.wraps.columns[entry])))
-            store(p.edge_weights, edge, weight_of(odds))
+                odds = either(odds, load(wrap_odds, p.wraps.columns[entry]))
+            store(p.edge_odds, edge, _bounded(odds))
 
 
 @inlined
-def sweep_detectors(p: ParityGraph, step: float, trust: float) -> None:
-    for detector in range(len(p.signs)):
-        first = np.int64(p.detectors.starts[detector])
-        count = np.int64(p.detectors.starts[detector + 1]) - first
-        for k in range(count):
-            edge = p.detectors.columns[first + k]
-            others = load(p.evidence, edge) - load(p.messages, first + k)
-            store(p.terms, k, odds_of(load(p.edge_weights, edge) + others))
-        _leave_each_out(p, count, splat(0.0))
-        for k in range(count):
-            edge = p.detectors.columns[first + k]
-            message = weight_of(load(p.rests, k)) * load(p.signs, detector) * trust
-            change = (message - load(p.messages, first + k)) * step
-            store(p.messages, first + k, load(p.messages, first + k) + change)
-            store(p.evidence, edge, load(p.evidence, edge) + change)
+def sweep_detectors(p: ParityGraph) -> None:
+    for detector in range(len(p.fired)):
+        ends = p.detectors.columns[p.detectors.starts[detector] : p.detectors.starts[detector + 1]]
+        for k in range(len(ends)):
+            store(p.terms, k, load(p.edge_odds, ends[k] >> 1) * load(p.messages, ends[k] ^ 1))
+        _leave_each_out(p, len(ends), splat(0.0))
+        fired = load(p.fired, detector) > 0.5
+        for k in range(len(ends)):
+            rest = _bounded(load(p.rests, k))
+            store(p.messages, ends[k], where(fired, 1.0 / rest, rest))
 
 
 @inlined
-def inform_wraps(p: ParityGraph, wraps: Rows, wrap_weights: Array, parity_weights: Array) -> None:
+def inform_wraps(p: ParityGraph, wrap_odds: Array, parity_odds: Array) -> None:
     """Passes each edge's evidence on to its wraps."""
-    for edge in range(len(p.evidence)):
-        first = np.int64(wraps.starts[edge])
-        count = np.int64(wraps.starts[edge + 1]) - first
-        if count:
-            for k in range(count):
-                store(p.terms, k, odds_of(load(wrap_weights, wraps.columns[first + k])))
-            _leave_each_out(p, count, either(odds_of(load(p.evidence, edge)), load(p.steady_odds, edge)))
-            for k in range(count):
-                store(parity_weights, wraps.columns[first + k], weight_of(load(p.rests, k)))
+    for edge in range(len(p.edge_odds)):
+        wraps = p.wraps.columns[p.wraps.starts[edge] : p.wraps.starts[edge + 1]]
+        if len(wraps):
+            for k in range(len(wraps)):
+                store(p.terms, k, load(wrap_odds, wraps[k]))
+            _leave_each_out(p, len(wraps), either(evidence(p, edge), load(p.steady_odds, edge)))
+            for k in range(len(wraps)):
+                store(parity_odds, wraps[k], load(p.rests, k))
+
+
+@inlined
+def unexplained_lanes(p: ParityGraph) -> int:
+    """A bit for each shot whose likelier-than-not edges do not give its detection events."""
+    lanes = 0
+    for detector in range(len(p.fired)):
+        parity = pack_mask(load(p.fired, detector) > 0.5)
+        for entry in range(p.detectors.starts[detector], p.detectors.starts[detector + 1]):
+            edge = p.detectors.columns[entry] >> 1
+            odds = load(p.edge_odds, edge) * evidence(p, edge)
+            parity ^= pack_mask(odds > 1.0)
+        lanes |= parity
+    return lanes

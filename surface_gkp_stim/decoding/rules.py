@@ -8,12 +8,12 @@ import numpy as np
 from surface_gkp_stim.compiled.jit import inlined, kernel
 from surface_gkp_stim.compiled.lane_math import log, maximum
 from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, padded, splat, store
-from surface_gkp_stim.compiled.sparse import rows_of
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.odds import (
     MIN_ODDS,
     EdgeFaults,
     describe_widths,
+    edge_faults,
     fill_wrap_odds,
     merged_odds,
     write_by_shot,
@@ -85,7 +85,7 @@ class AnalogRule(Rule):
         self._plan = _Plan(
             widths=describe_widths(model.variances),
             outcomes=np.flatnonzero([bool(flipped) for flipped in edges.of_outcome]).astype(np.uint32),
-            edges=EdgeFaults(rows_of(edges.members(edges.of_outcome)), edges.pauli_odds().astype(np.float32)),
+            edges=edge_faults(edges, edges.of_outcome),
             as_in_paper=self.as_in_paper,
             fault_odds=aligned_zeros(model.num_outcomes, LANES),
             edge_weights=aligned_zeros(padded(len(edges.symptoms)), LANES),
