@@ -32,7 +32,9 @@ def log_odds(points: Sequence[Point]) -> tuple[Array, Array, Array]:
 def _gaps(points: Sequence[Point], smaller: int, larger: int) -> tuple[Array, Array, Array]:
     """How much worse the larger distance is, wherever the two curves overlap."""
     noise, value, variance = log_odds([point for point in points if point.distance == larger])
-    other_noise, other_value, other_variance = log_odds([point for point in points if point.distance == smaller])
+    other_noise, other_value, other_variance = log_odds(
+        [point for point in points if point.distance == smaller]
+    )
     inside = (noise >= other_noise[0]) & (noise <= other_noise[-1])
     gap = value - np.interp(noise, other_noise, other_value)
     return noise[inside], gap[inside], (variance + np.interp(noise, other_noise, other_variance))[inside]

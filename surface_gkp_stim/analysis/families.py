@@ -65,7 +65,15 @@ def find_families(stats: Iterable[sinter.TaskStats], errors: str = "any") -> lis
         for line in _cover(group, _lines_through, lambda row: tuple(row.noise.items()))
         for rounds, rows in _split_by_rounds(line)
     ]
-    return sorted(families, key=lambda f: (bool(f.ratios), NOISE_KEYS.index(f.parameter), describe(f.parameter, f.settings, f.ratios), f.decoder))
+    return sorted(
+        families,
+        key=lambda f: (
+            bool(f.ratios),
+            NOISE_KEYS.index(f.parameter),
+            describe(f.parameter, f.settings, f.ratios),
+            f.decoder,
+        ),
+    )
 
 
 def _is_number(value: object) -> bool:
@@ -80,7 +88,11 @@ def _read_row(task: sinter.TaskStats, errors: str) -> _Row:
         metadata["sigma"] = math.sqrt(metadata["kappa_over_g"])
     noise = {key: metadata[key] for key in NOISE_KEYS if metadata.get(key) is not None}
     sizes = [metadata.get("d"), metadata.get("r", 1)]
-    if not noise or not all(map(_is_number, [*sizes, *noise.values()])) or not all(n >= 1 and n % 1 == 0 for n in sizes):
+    if (
+        not noise
+        or not all(map(_is_number, [*sizes, *noise.values()]))
+        or not all(n >= 1 and n % 1 == 0 for n in sizes)
+    ):
         raise InputError(
             f"A row has the metadata {json.dumps(task.json_metadata)}, but needs a whole d and numeric noise. "
             "Name circuits like d=5,sigma_gkp=0.19,sigma=0.stim, and give sinter collect --metadata_func auto."
@@ -122,7 +134,9 @@ def _cover(
 
 def _split_by_rounds(rows: list[_Row]) -> Iterator[tuple[dict[str, Any], list[_Row]]]:
     """Rounds are a setting only where one distance was run with several."""
-    if len({(row.point.distance, row.point.rounds) for row in rows}) == len({row.point.distance for row in rows}):
+    if len({(row.point.distance, row.point.rounds) for row in rows}) == len(
+        {row.point.distance for row in rows}
+    ):
         yield {}, rows
         return
 
@@ -131,7 +145,10 @@ def _split_by_rounds(rows: list[_Row]) -> Iterator[tuple[dict[str, Any], list[_R
         return [f"{rounds / row.point.distance:g}·d", rounds]
 
     for group in _cover(rows, rules, lambda row: row.point.distance):
-        first, last = rules(group[0]), rules(max(group, key=lambda row: row.point.distance != group[0].point.distance))
+        first, last = (
+            rules(group[0]),
+            rules(max(group, key=lambda row: row.point.distance != group[0].point.distance)),
+        )
         yield {"r": first[0] if first[0] == last[0] else first[1]}, group
 
 

@@ -46,7 +46,9 @@ def plot_error_rates(
         raise InputError(f"That is {len(panels)} panels, and the limit is {_MAX_PANELS}. Plot fewer results.")
 
     distances = sorted({point.distance for family in families for point in family.points})
-    colours = dict(zip(distances, matplotlib.colormaps["viridis"](np.linspace(0.85, 0, len(distances))), strict=True))
+    colours = dict(
+        zip(distances, matplotlib.colormaps["viridis"](np.linspace(0.85, 0, len(distances))), strict=True)
+    )
     styles = _line_styles(families)
     columns = min(3, len(panels))
     rows = -(-len(panels) // columns)
@@ -83,7 +85,10 @@ def _line_styles(families: list[Family]) -> dict[str, Any]:
 def _band(point: Point, per: str) -> list[float]:
     fit = rate_interval(point.shots, point.errors)
     pieces = point.rounds if per == "round" else 1
-    return [sinter.shot_error_rate_to_piece_error_rate(rate, pieces=pieces) for rate in (fit.low, fit.best, fit.high)]
+    return [
+        sinter.shot_error_rate_to_piece_error_rate(rate, pieces=pieces)
+        for rate in (fit.low, fit.best, fit.high)
+    ]
 
 
 def _draw_curves(axes: Axes, family: Family, per: str, colours: dict[int, Array], style: Any) -> None:
@@ -104,7 +109,9 @@ def _mark_threshold(axes: Axes, family: Family, min_distance: int, style: Any, o
         axes.axvspan(fit.low, fit.high, color="tab:red", alpha=0.15, linewidth=0)
         axes.axvline(fit.threshold, color="tab:red", linestyle=style, linewidth=1)
         place = axes.get_xaxis_transform()
-        axes.text(fit.threshold, 0.02 + 0.05 * order, f" {fit.threshold:.4f}", transform=place, color="tab:red")
+        axes.text(
+            fit.threshold, 0.02 + 0.05 * order, f" {fit.threshold:.4f}", transform=place, color="tab:red"
+        )
 
 
 def _label(axes: Axes, parameter: str, title: str, family: Family) -> None:

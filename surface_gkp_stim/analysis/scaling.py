@@ -72,5 +72,7 @@ class ScalingFit:
         for edge in self._noise.min(), self._noise.max():
             if excess(edge) <= 0:
                 return None
-            ends.append(self._origin + self._span * scipy.optimize.brentq(excess, self._best[0], edge, xtol=1e-5))
+            ends.append(
+                self._origin + self._span * scipy.optimize.brentq(excess, self._best[0], edge, xtol=1e-5)
+            )
         return float(ends[0]), float(ends[1])

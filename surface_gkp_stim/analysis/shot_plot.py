@@ -32,7 +32,11 @@ class _Wrap(NamedTuple):
 
 
 def plot_shot(
-    model: ShiftModel, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike, decoder: str = DEFAULT_DECODER
+    model: ShiftModel,
+    *,
+    residues: npt.ArrayLike,
+    detection_events: npt.ArrayLike,
+    decoder: str = DEFAULT_DECODER,
 ) -> Figure:
     """A panel for each round of each matching graph. The last coordinate of a detector is its round."""
     correction = Decoder(model, decoder).correction(residues=residues, detection_events=detection_events)
@@ -52,7 +56,12 @@ def plot_shot(
     for detectors, _ in correction:
         _draw_edge(detectors, places, panels, exits)
 
-    keys = {"detection event": _EVENT, "matched edge": _MATCH, "to a later round": _LATER, "to an earlier round": _EARLIER}
+    keys = {
+        "detection event": _EVENT,
+        "matched edge": _MATCH,
+        "to a later round": _LATER,
+        "to an earlier round": _EARLIER,
+    }
     handles = [Line2D([], [], **style) for style in keys.values()]  # type: ignore[arg-type]
     figure.legend(handles, list(keys), loc="outside lower center", ncols=4, frameon=False)
     figure.colorbar(_SCALE, ax=figure.axes, label="|residue|", shrink=0.7)
@@ -103,7 +112,10 @@ def _panels(model: ShiftModel, places: Array, wraps: list[_Wrap]) -> tuple[Figur
 
 
 def _draw_edge(
-    detectors: tuple[int, ...], places: Array, panels: list[Axes], exits: dict[tuple[int, ...], tuple[float, float]]
+    detectors: tuple[int, ...],
+    places: Array,
+    panels: list[Axes],
+    exits: dict[tuple[int, ...], tuple[float, float]],
 ) -> None:
     if not detectors:
         return

@@ -95,10 +95,17 @@ def _fit(points: list[Point]) -> dict[str, Any]:
     distances = _distances(points)
     if len(distances) < 2:
         raise InputError("there are fewer than two distances. Collect more.")
-    guesses = (rough_crossing(points, smaller, larger) for larger in distances[::-1] for smaller in distances if smaller < larger)
+    guesses = (
+        rough_crossing(points, smaller, larger)
+        for larger in distances[::-1]
+        for smaller in distances
+        if smaller < larger
+    )
     guess = next((found for found in guesses if found is not None), None)
     if guess is None:
-        raise InputError("the curves do not clearly cross in the data. Widen the noise range, or take more shots.")
+        raise InputError(
+            "the curves do not clearly cross in the data. Widen the noise range, or take more shots."
+        )
     best_p_value = None
     for subset in sorted(_subsets(points, guess), key=len, reverse=True):
         fit = ScalingFit(subset, guess)
@@ -106,7 +113,11 @@ def _fit(points: list[Point]) -> dict[str, Any]:
         if fit.quality.p_value < _POOR_FIT:
             continue
         window = min(point.noise for point in subset), max(point.noise for point in subset)
-        if fit.inverse_nu <= 0 or not window[0] < fit.threshold < window[1] or not (interval := fit.interval()):
+        if (
+            fit.inverse_nu <= 0
+            or not window[0] < fit.threshold < window[1]
+            or not (interval := fit.interval())
+        ):
             raise InputError("the interval reaches past the data. Widen the noise range, or take more shots.")
         return {
             "threshold": fit.threshold,

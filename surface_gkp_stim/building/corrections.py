@@ -44,7 +44,9 @@ def teleport_correction(writer: Writer, modes: Sequence[int], helpers: Mapping[i
     writer.shift(far, "m")
     records = writer.homodyne(q=near, p=modes)
     for gate, measured in ("CX", near), ("CZ", modes):
-        writer.line(gate, flat((writer.lookback(records[m]), out) for m, out in zip(measured, far, strict=True)))
+        writer.line(
+            gate, flat((writer.lookback(records[m]), out) for m, out in zip(measured, far, strict=True))
+        )
     writer.tick()
     writer.line("R", modes)
     writer.line("SWAP", flat(zip(modes, far, strict=True)))

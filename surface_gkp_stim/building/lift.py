@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import stim
 
 from surface_gkp_stim.building.corrections import steane_correction, teleport_correction
-from surface_gkp_stim.building.lift_input import MEASUREMENTS, RESETS, Block, Operation, read_input
 from surface_gkp_stim.building.decomposition import NATIVE
+from surface_gkp_stim.building.lift_input import MEASUREMENTS, RESETS, Block, Operation, read_input
 from surface_gkp_stim.building.noise import Noise
 from surface_gkp_stim.building.writer import Stage, Writer
 from surface_gkp_stim.inputs import InputError
@@ -107,7 +107,9 @@ class _Lifter:
         else:
             if operation.name == "TICK":
                 self._end_layer()
-            targets = [self.writer.lookback(self.records[t]) if isinstance(t, int) else t for t in operation.targets]
+            targets = [
+                self.writer.lookback(self.records[t]) if isinstance(t, int) else t for t in operation.targets
+            ]
             if operation.name == "MPAD":
                 self.records += self.writer.measure(operation.head, targets)
             else:
@@ -161,7 +163,10 @@ class _Lifter:
             self.writer.couple("CX", list(zip(probes, kept, strict=True)))
         read = [self.helpers[qubit][0] if qubit in operation.needed_later else qubit for qubit in qubits]
         self.writer.shift(read + kept, "m")
-        targets = [f"{'!' * text.startswith('!')}{mode}" for text, mode in zip(map(str, operation.targets), read, strict=True)]
+        targets = [
+            f"{'!' * text.startswith('!')}{mode}"
+            for text, mode in zip(map(str, operation.targets), read, strict=True)
+        ]
         self.records += self.writer.measure(operation.head, targets)
         self.alive.difference_update(read)
         self._take_part("m", qubits)

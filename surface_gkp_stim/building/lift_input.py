@@ -10,7 +10,13 @@ from surface_gkp_stim.building.decomposition import NATIVE, PAULIS, decompose
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model.steps import refusal
 from surface_gkp_stim.model.tags import Tag
-from surface_gkp_stim.model.vocabulary import ANNOTATIONS, PAULI_NOISE, check_repeat_tag, check_size, exact_text
+from surface_gkp_stim.model.vocabulary import (
+    ANNOTATIONS,
+    PAULI_NOISE,
+    check_repeat_tag,
+    check_size,
+    exact_text,
+)
 
 RESETS = {"R": "Z", "RX": "X"}
 MEASUREMENTS = {"M": "Z", "MX": "X"}
@@ -42,7 +48,9 @@ class Input(NamedTuple):
 def read_input(circuit: stim.Circuit) -> Input:
     check_size(circuit)
     if circuit.num_measurements == 0:
-        raise InputError("The circuit measures nothing. Give one with measurements, detectors and observables.")
+        raise InputError(
+            "The circuit measures nothing. Give one with measurements, detectors and observables."
+        )
     block = Block(list(_read_items(circuit)))
     qubits: set[int] = set()
     unprepared = _mark_needed(block, set(), qubits)
@@ -95,7 +103,11 @@ def _head(instruction: stim.CircuitInstruction, name: str, tag: str) -> str:
 
 
 def _as_it_is(instruction: stim.CircuitInstruction, targets: list[stim.GateTarget]) -> Operation:
-    texts = str(stim.CircuitInstruction(instruction.name, targets, instruction.gate_args_copy())).split(")")[-1].split()
+    texts = (
+        str(stim.CircuitInstruction(instruction.name, targets, instruction.gate_args_copy()))
+        .split(")")[-1]
+        .split()
+    )
     written = [
         target.value if target.is_measurement_record_target else text
         for target, text in zip(targets, texts[len(texts) - len(targets) :], strict=True)

@@ -58,7 +58,9 @@ class Noise:
             ("sigma_c", sigma_c, shared),
             ("sigma_m", sigma_m, shared),
         ]:
-            object.__setattr__(self, name, default if value is None else real_number(name, value, 0, MAX_SIGMA))
+            object.__setattr__(
+                self, name, default if value is None else real_number(name, value, 0, MAX_SIGMA)
+            )
 
 
 def shared_sigma(noise: Noise) -> float | None:

@@ -60,7 +60,9 @@ def surface_gkp_circuit(
         raise InputError(f"scheme must be one of {', '.join(SCHEMES)}, but is {scheme!r}.")
     if reuse_check_modes and scheme != "steane":
         raise InputError(f"reuse_check_modes applies to the steane scheme only, not to {scheme}.")
-    rounds = whole_number("rounds", default_rounds(distance, scheme) if rounds is None else rounds, 1, _MAX_ROUNDS)
+    rounds = whole_number(
+        "rounds", default_rounds(distance, scheme) if rounds is None else rounds, 1, _MAX_ROUNDS
+    )
     experiment = _Experiment(Layout(distance), scheme, all_sum, reuse_check_modes, noise, mode_noise)
     if scheme == "code-capacity":
         _check_code_capacity(distance, all_sum, noise, mode_noise or {})
@@ -69,7 +71,9 @@ def surface_gkp_circuit(
 
 def _check_code_capacity(distance: int, all_sum: bool, noise: Noise, mode_noise: Mapping[int, Noise]) -> None:
     if any(each.sigma_gkp or shared_sigma(each) is None for each in (noise, *mode_noise.values())):
-        raise InputError("Code capacity has one noise strength, the shift of each data mode. Give sigma only.")
+        raise InputError(
+            "Code capacity has one noise strength, the shift of each data mode. Give sigma only."
+        )
     if all_sum or any(mode >= distance**2 for mode in mode_noise):
         raise InputError("Code capacity has noiseless checks. Drop all_sum and any noise of non-data modes.")
 
@@ -164,11 +168,14 @@ class _Experiment:
         writer.tick()
 
     def _gate_layer(self, step: int) -> None:
-        active = [(check, partner) for check in self.layout.checks if (partner := check.partners[step]) is not None]
+        active = [
+            (check, partner) for check in self.layout.checks if (partner := check.partners[step]) is not None
+        ]
         inverted = X_CHECK_INVERTED[step] and not self.all_sum
         self.writer.couple(SUM, [(data, check.mode) for check, data in active if check.basis == "Z"])
         self.writer.couple(
-            INVERSE_SUM if inverted else SUM, [(check.mode, data) for check, data in active if check.basis == "X"]
+            INVERSE_SUM if inverted else SUM,
+            [(check.mode, data) for check, data in active if check.basis == "X"],
         )
         busy = {mode for check, data in active for mode in (check.mode, data)}
         self.writer.shift([mode for mode in self.code_modes if mode not in busy], "c")

@@ -26,7 +26,9 @@ _GATE_NOISE = {
 
 
 class Writer:
-    def __init__(self, noise: Noise, mode_noise: Mapping[int, Noise] | None, owners: Mapping[int, int]) -> None:
+    def __init__(
+        self, noise: Noise, mode_noise: Mapping[int, Noise] | None, owners: Mapping[int, int]
+    ) -> None:
         """`owners` maps every mode to the one whose noise it shares unless it is given its own."""
         own = dict(mode_noise or {})
         for value in noise, *own.values():

@@ -1,7 +1,13 @@
 import argparse
 
 from surface_gkp_stim.building.surface_code import SCHEMES, surface_gkp_circuit
-from surface_gkp_stim.cli.options import add_layout_options, add_noise_options, add_text_output, read_noise, write_text
+from surface_gkp_stim.cli.options import (
+    add_layout_options,
+    add_noise_options,
+    add_text_output,
+    read_noise,
+    write_text,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,9 @@ from surface_gkp_stim.sampling.shots import save_arrays
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shot_options(parser, one_shot=False)
-    parser.add_argument("--out", metavar="FILE", help="an .npz for `predictions` (default: print a line of bits per shot)")
+    parser.add_argument(
+        "--out", metavar="FILE", help="an .npz for `predictions` (default: print a line of bits per shot)"
+    )
 
 
 def run(options: argparse.Namespace) -> None:

@@ -42,7 +42,9 @@ def distance_range(text: str) -> list[int]:
 
 def noise_grid(axes: dict[str, list[float]], cases: list[str], sigma_ratio: float | None) -> list[Noise]:
     if math.prod(map(len, axes.values())) > MAX_TASKS:
-        raise InputError(f"The noise grid has over {MAX_TASKS:,} points, which is the limit. Use a coarser one.")
+        raise InputError(
+            f"The noise grid has over {MAX_TASKS:,} points, which is the limit. Use a coarser one."
+        )
     if cases:
         if sigma_ratio is not None:
             raise InputError("--case already ties sigma to sigma_gkp. Drop --sigma-ratio.")
@@ -51,7 +53,9 @@ def noise_grid(axes: dict[str, list[float]], cases: list[str], sigma_ratio: floa
         return [Noise(**point) for point in _points(axes)] if axes else []
     ratio = real_number("--sigma-ratio", sigma_ratio, 0, 1e6)
     if not axes.keys() & _GKP or axes.keys() & _CIRCUIT:
-        raise InputError("--sigma-ratio sets sigma from --sigma-gkp or --squeezing-db. Give one, and no --sigma.")
+        raise InputError(
+            "--sigma-ratio sets sigma from --sigma-gkp or --squeezing-db. Give one, and no --sigma."
+        )
     return [Noise(**point, sigma=round(ratio * Noise(**point).sigma_gkp, 15)) for point in _points(axes)]
 
 

@@ -1,7 +1,13 @@
 import argparse
 
 from surface_gkp_stim.building.lift import LIFT_SCHEMES, lift
-from surface_gkp_stim.cli.options import add_noise_options, add_text_output, protect_inputs, read_noise, write_text
+from surface_gkp_stim.cli.options import (
+    add_noise_options,
+    add_text_output,
+    protect_inputs,
+    read_noise,
+    write_text,
+)
 from surface_gkp_stim.model.circuit_file import read_circuit
 
 
@@ -14,4 +20,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     protect_inputs(options.out, options.circuit)
-    write_text(lift(read_circuit(options.circuit), noise=read_noise(options), scheme=options.scheme), options.out)
+    write_text(
+        lift(read_circuit(options.circuit), noise=read_noise(options), scheme=options.scheme), options.out
+    )

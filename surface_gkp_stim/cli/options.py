@@ -24,7 +24,9 @@ NO_NOISE_GIVEN = "No noise is given. Add --sigma-gkp, --squeezing-db or --sigma;
 def add_noise_options(parser: argparse.ArgumentParser, **how: Any) -> None:
     group = parser.add_argument_group("noise (what is left out is zero)")
     for name, summary in NOISE_HELP.items():
-        group.add_argument(f"--{name.replace('_', '-')}", help=summary, metavar="X", **(how or {"type": float}))
+        group.add_argument(
+            f"--{name.replace('_', '-')}", help=summary, metavar="X", **(how or {"type": float})
+        )
 
 
 def given_noise(options: argparse.Namespace) -> dict[str, Any]:
@@ -38,7 +40,9 @@ def read_noise(options: argparse.Namespace) -> Noise:
 
 
 def add_layout_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--rounds", type=int, help="noisy rounds (default: the distance; 1 for code capacity)")
+    parser.add_argument(
+        "--rounds", type=int, help="noisy rounds (default: the distance; 1 for code capacity)"
+    )
     parser.add_argument("--all-sum", action="store_true", help="use SUM where X checks use inverse SUM")
     parser.add_argument("--reuse-check-modes", action="store_true", help="check modes double as GKP ancillas")
 

@@ -15,5 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     protect_inputs(options.out, *options.results)
     stats = read_results(options)
-    figure = plot_error_rates(stats, errors=options.errors, per=options.per, min_distance=options.min_distance)
+    figure = plot_error_rates(
+        stats, errors=options.errors, per=options.per, min_distance=options.min_distance
+    )
     save_figure(figure, options.out)

@@ -11,9 +11,23 @@ from surface_gkp_stim.inputs import InputError
 
 def add_result_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("results", nargs="+", help="CSV files from `sweep` or `sinter collect`")
-    parser.add_argument("--decoder", nargs="+", action="extend", metavar="NAME", help="keep only these decoders")
-    parser.add_argument("--errors", type=str.lower, choices=ERROR_KINDS, default="any", help="which logical errors count (default: any)")
-    parser.add_argument("--min-distance", type=int, default=1, metavar="D", help="leave smaller distances out of the threshold fit")
+    parser.add_argument(
+        "--decoder", nargs="+", action="extend", metavar="NAME", help="keep only these decoders"
+    )
+    parser.add_argument(
+        "--errors",
+        type=str.lower,
+        choices=ERROR_KINDS,
+        default="any",
+        help="which logical errors count (default: any)",
+    )
+    parser.add_argument(
+        "--min-distance",
+        type=int,
+        default=1,
+        metavar="D",
+        help="leave smaller distances out of the threshold fit",
+    )
 
 
 def read_results(options: argparse.Namespace) -> list[sinter.TaskStats]:

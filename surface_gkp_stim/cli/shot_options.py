@@ -12,7 +12,12 @@ from surface_gkp_stim.sampling.shots import Shots
 def add_shot_options(parser: argparse.ArgumentParser, *, one_shot: bool) -> None:
     parser.add_argument("circuit", help="a tagged .stim file")
     parser.add_argument("shots", help="an .npz with residues and detection_events, as from `sample`")
-    parser.add_argument("--decoder", default=DEFAULT_DECODER, metavar="NAME", help=f"{', '.join(RECIPES)} (default: %(default)s)")
+    parser.add_argument(
+        "--decoder",
+        default=DEFAULT_DECODER,
+        metavar="NAME",
+        help=f"{', '.join(RECIPES)} (default: %(default)s)",
+    )
     if one_shot:
         parser.add_argument("--shot", type=int, default=0, help="which shot, counting from 0 (default: 0)")
 
@@ -27,5 +32,10 @@ def read_shots(options: argparse.Namespace) -> tuple[ShiftModel, Shots]:
 def read_one_shot(options: argparse.Namespace) -> tuple[ShiftModel, dict[str, Array]]:
     model, shots = read_shots(options)
     if not 0 <= options.shot < len(shots.residues):
-        raise InputError(f"There is no shot {options.shot}: {options.shots} holds {len(shots.residues)}, counted from 0.")
-    return model, {"residues": shots.residues[options.shot], "detection_events": shots.detection_events[options.shot]}
+        raise InputError(
+            f"There is no shot {options.shot}: {options.shots} holds {len(shots.residues)}, counted from 0."
+        )
+    return model, {
+        "residues": shots.residues[options.shot],
+        "detection_events": shots.detection_events[options.shot],
+    }

@@ -12,20 +12,35 @@ from surface_gkp_stim.gkp.units import db_from_sigma
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_result_options(parser)
-    parser.add_argument("--target-rate", type=float, default=DEFAULT_TARGET_RATE, metavar="P", help="the logical error rate per shot to extrapolate to (default: %(default)s)")
-    parser.add_argument("--json", action="store_true", help="print a list with an object per family of curves")
+    parser.add_argument(
+        "--target-rate",
+        type=float,
+        default=DEFAULT_TARGET_RATE,
+        metavar="P",
+        help="the logical error rate per shot to extrapolate to (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--json", action="store_true", help="print a list with an object per family of curves"
+    )
 
 
 def run(options: argparse.Namespace) -> None:
     results = fit_thresholds(
-        read_results(options), errors=options.errors, min_distance=options.min_distance, target_rate=options.target_rate
+        read_results(options),
+        errors=options.errors,
+        min_distance=options.min_distance,
+        target_rate=options.target_rate,
     )
     if options.json:
         print(json.dumps([_as_json(result, options.target_rate) for result in results], indent=2))
         return
     for index, result in enumerate(results):
         shared = describe(result.parameter, result.settings, result.ratios)
-        print("\n" * (index > 0) + f"{result.decoder} against {result.parameter}" + f" ({shared})" * bool(shared))
+        print(
+            "\n" * (index > 0)
+            + f"{result.decoder} against {result.parameter}"
+            + f" ({shared})" * bool(shared)
+        )
         _print_threshold(result)
         _print_suppression(result, options.target_rate)
 
@@ -36,18 +51,27 @@ def _other_units(result: Threshold) -> dict[str, list[float]]:
         return {}
     ratios, units = {result.parameter: 1.0} | result.ratios, {}
     if "sigma_gkp" in ratios:
-        units["squeezing_db"] = [db_from_sigma(x * ratios["sigma_gkp"]) for x in (result.threshold, result.high, result.low)]
+        units["squeezing_db"] = [
+            db_from_sigma(x * ratios["sigma_gkp"]) for x in (result.threshold, result.high, result.low)
+        ]
     if "sigma" in ratios and result.settings.get("scheme") != "code-capacity":
-        units["kappa_over_g"] = [(x * ratios["sigma"]) ** 2 for x in (result.threshold, result.low, result.high)]
+        units["kappa_over_g"] = [
+            (x * ratios["sigma"]) ** 2 for x in (result.threshold, result.low, result.high)
+        ]
     return units
 
 
 def _as_json(result: Threshold, target_rate: float) -> dict[str, Any]:
-    units = {name: dict(zip(("threshold", "low", "high"), values, strict=True)) for name, values in _other_units(result).items()}
+    units = {
+        name: dict(zip(("threshold", "low", "high"), values, strict=True))
+        for name, values in _other_units(result).items()
+    }
     suppression = []
     for row in result.suppression:
         measured = row._asdict()
-        extrapolated = {"target_rate": target_rate} | {key: measured.pop(key) for key in ("distance", "modes")}
+        extrapolated = {"target_rate": target_rate} | {
+            key: measured.pop(key) for key in ("distance", "modes")
+        }
         suppression.append(measured | {"extrapolated": extrapolated})
     crossings = [crossing._asdict() for crossing in result.crossings]
     return dataclasses.asdict(result) | units | {"crossings": crossings, "suppression": suppression}
@@ -75,7 +99,12 @@ def _print_suppression(result: Threshold, target_rate: float) -> None:
     if result.suppression:
         print(f"  Below threshold; d and modes are an extrapolation to {target_rate:g} per shot:")
         rows = (
-            [f"{row.noise:.4g}", f"{row.factor:.3g} ({row.low:.3g} to {row.high:.3g})", row.distance, row.modes or "?"]
+            [
+                f"{row.noise:.4g}",
+                f"{row.factor:.3g} ({row.low:.3g} to {row.high:.3g})",
+                row.distance,
+                row.modes or "?",
+            ]
             for row in result.suppression
         )
         print_table([result.parameter, "suppression from d to d+2", "d", "modes"], rows, indent="    ")

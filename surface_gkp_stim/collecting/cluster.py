@@ -31,7 +31,9 @@ _per_thread = threading.local()
 def _sample(circuit: str, decoder: str, revision: int, shots: int) -> sinter.AnonTaskStats:
     """Runs on a worker. Each compiled sampler seeds itself from the system, so no two share a stream."""
     if RECIPES[decoder].revision != revision:
-        raise InputError("A Dask worker has another release of surface-gkp-stim. Install the same one on all.")
+        raise InputError(
+            "A Dask worker has another release of surface-gkp-stim. Install the same one on all."
+        )
     if getattr(_per_thread, "key", None) != (circuit, decoder):
         task = sinter.Task(circuit=stim.Circuit(circuit))
         _per_thread.sampler = CompiledGkpSampler(ShiftModel(task.circuit), decoder, task)
@@ -74,7 +76,9 @@ def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
-        raise InputError("A scheduler needs Dask. Install it with `pip install 'dask[distributed]'`.") from None
+        raise InputError(
+            "A scheduler needs Dask. Install it with `pip install 'dask[distributed]'`."
+        ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -84,7 +88,11 @@ def _connect(address: str) -> Any:
 
 class _Run:
     def __init__(
-        self, client: Any, tasks: Sequence[sinter.Task], totals: Mapping[str, sinter.TaskStats], budget: Budget
+        self,
+        client: Any,
+        tasks: Sequence[sinter.Task],
+        totals: Mapping[str, sinter.TaskStats],
+        budget: Budget,
     ) -> None:
         self.client, self.totals, self.budget = client, totals, budget
         self.tasks = {task.strong_id(): task for task in tasks}
@@ -96,12 +104,16 @@ class _Run:
         try:
             threads = sum(self.client.nthreads().values())
         except Exception as error:  # Dask has no one type for a lost connection.
-            raise InputError(f"The scheduler is gone ({error!r}). Results so far are kept; run again.") from None
+            raise InputError(
+                f"The scheduler is gone ({error!r}). Results so far are kept; run again."
+            ) from None
         if threads:
             self.alone_since = None
         elif self.alone_since is None:
             self.alone_since = time.monotonic()
-            warnings.warn(f"The scheduler has no workers. Waiting up to {_NO_WORKERS_SECONDS} s.", stacklevel=2)
+            warnings.warn(
+                f"The scheduler has no workers. Waiting up to {_NO_WORKERS_SECONDS} s.", stacklevel=2
+            )
         elif time.monotonic() - self.alone_since > _NO_WORKERS_SECONDS:
             raise InputError("No worker came. Results so far are kept; start workers and run again.")
         return 2 * max(1, threads)
@@ -121,7 +133,10 @@ class _Run:
         """Dask itself gives the jobs of a dead worker to another."""
         import distributed
 
-        with self.client.as_current(), contextlib.suppress(TimeoutError, distributed.client.FuturesCancelledError):
+        with (
+            self.client.as_current(),
+            contextlib.suppress(TimeoutError, distributed.client.FuturesCancelledError),
+        ):
             distributed.wait(list(self.jobs), timeout=1, return_when="FIRST_COMPLETED")
         for job in [job for job in self.jobs if job.done()]:
             key, shots = self.jobs.pop(job)
@@ -133,8 +148,12 @@ class _Run:
             except InputError:
                 raise
             except Exception as error:
-                raise InputError(f"A cluster job failed ({error!r}). Results so far are kept; run again.") from None
+                raise InputError(
+                    f"A cluster job failed ({error!r}). Results so far are kept; run again."
+                ) from None
             finally:
                 job.release()
             task = self.tasks[key]
-            yield sinter.TaskStats(strong_id=key, decoder=task.decoder, json_metadata=task.json_metadata, **vars(stats))
+            yield sinter.TaskStats(
+                strong_id=key, decoder=task.decoder, json_metadata=task.json_metadata, **vars(stats)
+            )

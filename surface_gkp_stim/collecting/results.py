@@ -78,7 +78,12 @@ def parse_rows(text: str, path: FilePath) -> Iterator[sinter.TaskStats]:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    return [cell.strip() for cell in next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True))]
+    return [
+        cell.strip()
+        for cell in next(
+            csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True)
+        )
+    ]
 
 
 def _as_header(line: str) -> tuple[list[str], str] | None:
@@ -105,7 +110,9 @@ def _as_stats(header: list[str], cells: list[str], delimiter: str) -> sinter.Tas
     if errors + discards > shots:
         raise ValueError(f"{errors} errors and {discards} discards exceed {shots} shots")
     counts = _json("custom_counts", row.get("custom_counts") or "{}")
-    if not isinstance(counts, dict) or not all(type(count) is int and count >= 0 for count in counts.values()):
+    if not isinstance(counts, dict) or not all(
+        type(count) is int and count >= 0 for count in counts.values()
+    ):
         raise ValueError("custom_counts must map names to whole numbers")
     if not row["strong_id"] or not row["decoder"]:
         raise ValueError("decoder or strong_id is empty")

@@ -36,7 +36,9 @@ class ResultsFile:
         )
         if not as_sinter_wrote and rows:
             backup = self._back_up()
-            warnings.warn(f"{self.path} is rewritten in sinter's form. The original is {backup}.", stacklevel=2)
+            warnings.warn(
+                f"{self.path} is rewritten in sinter's form. The original is {backup}.", stacklevel=2
+            )
         if not as_sinter_wrote:
             lines = [sinter.CSV_HEADER, *(row.to_csv_line() for row in rows)]
         tidy = "".join(f"{line}\n" for line in lines).encode()

@@ -36,8 +36,8 @@ class CompiledGkpSampler(sinter.CompiledSampler):
     def __init__(self, model: ShiftModel, name: str, task: sinter.Task, seed: int | None = None) -> None:
         if model.num_observables == 0:
             raise InputError("The circuit has no observable, so no shot can fail. Add an OBSERVABLE_INCLUDE.")
-        self._sampler = BlockSampler(model, seed)
         self._decoder = BlockDecoder(model, name)
+        self._sampler = BlockSampler(model, seed, self._decoder.rule.chunk_scale)
         self._detector_mask = _unpacked(task.postselection_mask, model.num_detectors)
         self._observable_mask = _unpacked(task.postselected_observables_mask, model.num_observables)
         by_basis = {basis: index for index, basis in model._bases.items()}

@@ -52,19 +52,34 @@ def sweep(
         None if max_errors is None else whole_number("max_errors", max_errors, 1),
     )
     _check_lists(distances=distances, noises=noises, schemes=schemes, circuits=circuits, decoders=decoders)
-    if len(circuits) and (len(distances) or len(noises) or len(schemes) or rounds is not None or all_sum or reuse_check_modes):
-        raise InputError("Circuit files already fix distance, noise and scheme. Give the files or those options.")
+    if len(circuits) and (
+        len(distances) or len(noises) or len(schemes) or rounds is not None or all_sum or reuse_check_modes
+    ):
+        raise InputError(
+            "Circuit files already fix distance, noise and scheme. Give the files or those options."
+        )
     count = len(decoders) * (len(circuits) or len(distances) * len(noises) * max(1, len(schemes)))
     if count == 0:
-        raise InputError("There is nothing to sweep. Give a decoder, and distances with noise or circuit files.")
+        raise InputError(
+            "There is nothing to sweep. Give a decoder, and distances with noise or circuit files."
+        )
     if count > MAX_TASKS:
-        raise InputError(f"The sweep has {count:,} tasks, and the limit is {MAX_TASKS:,}. Use a coarser grid.")
+        raise InputError(
+            f"The sweep has {count:,} tasks, and the limit is {MAX_TASKS:,}. Use a coarser grid."
+        )
     if scheduler is not None and workers is not None:
         raise InputError("A scheduler brings its own workers. Give workers or scheduler, not both.")
     processes = _cores() if workers is None else whole_number("workers", workers, 1, _MAX_WORKERS)
 
     points = [file_point(path) for path in circuits] + [
-        built_point(distance, noise, rounds=rounds, scheme=scheme, all_sum=all_sum, reuse_check_modes=reuse_check_modes)
+        built_point(
+            distance,
+            noise,
+            rounds=rounds,
+            scheme=scheme,
+            all_sum=all_sum,
+            reuse_check_modes=reuse_check_modes,
+        )
         for scheme in list(schemes) or ["steane"]
         for distance in distances
         for noise in noises
@@ -85,7 +100,9 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _collect(tasks: list[sinter.Task], results: ResultsFile, budget: Budget, where: str | int, show: bool) -> None:
+def _collect(
+    tasks: list[sinter.Task], results: ResultsFile, budget: Budget, where: str | int, show: bool
+) -> None:
     keys = [task.strong_id() for task in tasks]
     done = {key: budget.fraction_done(results.totals.get(key)) for key in keys}
     if min(done.values()) >= 1:
@@ -95,7 +112,10 @@ def _collect(tasks: list[sinter.Task], results: ResultsFile, budget: Budget, whe
     else:
         rows = collect_locally(tasks, results.totals, budget, where)
     layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}]"
-    with contextlib.closing(rows), tqdm.tqdm(total=1, bar_format=layout, disable=not show, mininterval=1, miniters=0) as bar:
+    with (
+        contextlib.closing(rows),
+        tqdm.tqdm(total=1, bar_format=layout, disable=not show, mininterval=1, miniters=0) as bar,
+    ):
         estimate = _TimeLeft(tasks, results)
         for row in rows:
             results.append(row)

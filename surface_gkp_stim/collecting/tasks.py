@@ -86,5 +86,8 @@ def _tasks(point: Point, decoders: Sequence[str]) -> Iterator[sinter.Task]:
     for decoder in decoders:
         revision = {"revision": RECIPES[decoder].revision} if decoder in RECIPES else {}
         yield sinter.Task(
-            circuit=circuit, decoder=decoder, detector_error_model=model, json_metadata=point.metadata | revision
+            circuit=circuit,
+            decoder=decoder,
+            detector_error_model=model,
+            json_metadata=point.metadata | revision,
         )

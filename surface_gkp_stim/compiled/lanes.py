@@ -84,7 +84,9 @@ def _define(function: Any, on_floats: Any, on_words: Any, result: _Vector | None
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = _common_vector(*signature.args)
         assert vector is not None
-        a, b = (_as_vector(context, builder, *pair, vector) for pair in zip(values, signature.args, strict=True))
+        a, b = (
+            _as_vector(context, builder, *pair, vector) for pair in zip(values, signature.args, strict=True)
+        )
         return (on_floats if vector == _FLOATS else on_words)(builder, a, b)
 
     for operands in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
@@ -200,7 +202,9 @@ pack_mask = _unary(_MASK, types.uint16, lambda builder, value: builder.bitcast(v
 
 
 @intrinsic
-def transpose_tile(typing: Any, source: Any, first_row: Any, target: Any, first_slot: Any, stride: Any) -> Any:
+def transpose_tile(
+    typing: Any, source: Any, first_row: Any, target: Any, first_slot: Any, stride: Any
+) -> Any:
     """Writes lane k of LANES successive rows of `source` to row first_slot + k·stride of `target`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:

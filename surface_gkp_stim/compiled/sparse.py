@@ -24,9 +24,9 @@ def rows_of(matrix: scipy.sparse.spmatrix) -> Rows:
     return Rows(rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data.astype(np.float32))
 
 
-def chunk_size(values_per_shot: int) -> int:
+def chunk_size(values_per_shot: int, scale: int = 1) -> int:
     """How many shots go through the stages together: few enough to stay in cache."""
-    return padded(min(4096, max(1, _CACHED_VALUES // values_per_shot)))
+    return padded(min(4096, max(1, scale * _CACHED_VALUES // values_per_shot)))
 
 
 def to_blocks(table: Array) -> Array:

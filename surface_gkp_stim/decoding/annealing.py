@@ -1,11 +1,16 @@
-"""Alternates Gaussian and parity messages for one block of shots, and averages what they conclude."""
+"""Alternates Gaussian and parity messages for one block of shots, and averages what they conclude.
+
+One run commits to one explanation of a shot, even where another is as likely. So the runs vote, each
+with the sources' prior means nudged in its own fixed, random direction.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from surface_gkp_stim.compiled.jit import inlined
-from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, sqrt, store
+from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, store
 from surface_gkp_stim.decoding.gaussian_messages import GaussianGraph, reset_gaussians, sweep_gaussians
 from surface_gkp_stim.decoding.parity_messages import (
     ParityGraph,
@@ -19,57 +24,66 @@ from surface_gkp_stim.decoding.parity_messages import (
 from surface_gkp_stim.inputs import Array
 
 _FIRST_SHARPNESS, _LAST_SHARPNESS = 0.58, 1.15
-# The share of the sweeps that the average leaves out.
-_WARM_UP = 0.22
+# The share of a run's sweeps that do not vote.
+_WARM_UP = 0.5
 _ALL_LANES = (1 << LANES) - 1
+
+
+class Schedule(NamedTuple):
+    nudges: Array  # (runs, outcomes): what each run adds to the residues.
+    sweeps: int  # In each run.
+    may_settle: bool
+
+
+def make_schedule(shift_matrix: scipy.sparse.csr_matrix, *, runs: int, sweeps: int, nudge: float) -> Schedule:
+    """Runs come in opposite pairs. The seed is fixed so that decoding is a function of the shot alone."""
+    means = nudge * np.random.default_rng(0).standard_normal((shift_matrix.shape[1], (runs + 1) // 2))
+    nudges = (shift_matrix @ means).T
+    return Schedule(
+        np.ascontiguousarray(np.concatenate([nudges, -nudges])[:runs], np.float32), sweeps, runs == 1
+    )
 
 
 class Annealer(NamedTuple):
     gaussians: GaussianGraph
     parities: ParityGraph
-    sweeps: int
     wrap_odds: Array  # Per outcome, from the residues.
     parity_odds: Array  # Per outcome, from the detectors.
     # Votes for and against, as pairs of rows. Wraps have none unless their probabilities are wanted.
     edge_votes: Array
     wrap_votes: Array
-    blend: Array  # Per lane, how much of the old votes and of this sweep's to count.
+    voters: Array  # Per lane, 1 if this sweep's vote counts.
 
 
-def new_annealer(gaussians: GaussianGraph, parities: ParityGraph, num_outcomes: int, sweeps: int) -> Annealer:
+def new_annealer(gaussians: GaussianGraph, parities: ParityGraph, num_outcomes: int) -> Annealer:
     return Annealer(
         gaussians=gaussians,
         parities=parities,
-        sweeps=sweeps,
         wrap_odds=aligned_zeros(num_outcomes, LANES),
         parity_odds=aligned_zeros(num_outcomes, LANES),
         edge_votes=aligned_zeros(2 * len(parities.edge_odds), LANES),
         wrap_votes=aligned_zeros(0, LANES),
-        blend=np.zeros((2, LANES), np.float32),
+        voters=aligned_zeros(LANES),
     )
 
 
 @inlined
 def _vote(a: Annealer, votes: Array, index: int, odds: Lanes) -> None:
-    """Voting with the root of the odds keeps one overconfident sweep from drowning the rest."""
-    root = sqrt(odds)
-    kept, share = load(a.blend, 0), load(a.blend, 1) / (1.0 + root)
-    store(votes, 2 * index, load(votes, 2 * index) * kept + root * share)
-    store(votes, 2 * index + 1, load(votes, 2 * index + 1) * kept + share)
+    share = load(a.voters, 0) / (1.0 + odds)
+    store(votes, 2 * index, load(votes, 2 * index) + odds * share)
+    store(votes, 2 * index + 1, load(votes, 2 * index + 1) + share)
 
 
 @inlined
 def voted_odds(votes: Array, index: int) -> Lanes:
-    root = load(votes, 2 * index) / load(votes, 2 * index + 1)
-    return root * root
+    """Even odds in a lane that never voted."""
+    return (load(votes, 2 * index) + 1e-30) / (load(votes, 2 * index + 1) + 1e-30)
 
 
 @inlined
-def _count_votes(a: Annealer, restarted: int, closed: int) -> None:
-    """Lanes in `restarted` forget their earlier votes, and lanes in `closed` take no more."""
+def _count_votes(a: Annealer, lanes: int) -> None:
     for lane in range(LANES):
-        a.blend[0, lane] = 1 - (restarted >> lane & 1)
-        a.blend[1, lane] = 1 - (closed >> lane & 1)
+        a.voters[lane] = lanes >> lane & 1
     for edge in range(len(a.parities.edge_odds)):
         _vote(a, a.edge_votes, edge, load(a.parities.edge_odds, edge) * evidence(a.parities, edge))
     if len(a.wrap_votes):
@@ -78,26 +92,43 @@ def _count_votes(a: Annealer, restarted: int, closed: int) -> None:
 
 
 @inlined
-def anneal(a: Annealer, residues: Array, detection_events: Array) -> None:
-    """Fills the votes. A shot whose decisions explain its detection events twice running has settled,
-    and keeps that sweep's odds alone; so no shot depends on the others in its block."""
+def _run(a: Annealer, schedule: Schedule, nudges: Array, residues: Array, detection_events: Array) -> int:
     reset_gaussians(a.gaussians)
     reset_parities(a.parities, detection_events)
     for outcome in a.gaussians.outcomes:
         store(a.parity_odds, outcome, 1.0)
-    first_vote = int(_WARM_UP * a.sweeps)
     settled, explained_before = _ALL_LANES >> len(detection_events) << len(detection_events), 0
-    for sweep in range(a.sweeps):
-        sharpness = _FIRST_SHARPNESS + (_LAST_SHARPNESS - _FIRST_SHARPNESS) * sweep / (a.sweeps - 1)
-        sweep_gaussians(a.gaussians, residues, a.parity_odds, a.wrap_odds, sharpness)
+    for sweep in range(schedule.sweeps):
+        progress = sweep / (schedule.sweeps - 1)
+        sharpness = _FIRST_SHARPNESS + (_LAST_SHARPNESS - _FIRST_SHARPNESS) * progress
+        sweep_gaussians(a.gaussians, residues, nudges, a.parity_odds, a.wrap_odds, sharpness)
         weigh_edges(a.parities, a.wrap_odds)
         sweep_detectors(a.parities)
         inform_wraps(a.parities, a.wrap_odds, a.parity_odds)
-
-        explained = _ALL_LANES ^ unexplained_lanes(a.parities)
-        settling = explained & explained_before & ~settled
-        if settling or sweep >= first_vote:
-            _count_votes(a, restarted=settling if sweep > first_vote else _ALL_LANES ^ settled, closed=settled)
-        settled, explained_before = settled | settling, explained
+        if schedule.may_settle:
+            explained = _ALL_LANES ^ unexplained_lanes(a.parities)
+            voters = explained & explained_before & ~settled
+            settled, explained_before = settled | voters, explained
+        else:
+            voters = _ALL_LANES if progress >= _WARM_UP else 0
+        if voters:
+            _count_votes(a, voters)
         if settled == _ALL_LANES:
-            return
+            break
+    return settled
+
+
+@inlined
+def anneal(a: Annealer, schedule: Schedule, residues: Array, detection_events: Array) -> int:
+    """Fills the votes, and returns a bit for each lane that settled.
+
+    Where the schedule allows it, a shot settles once its decisions have explained its detection events
+    twice running, and only that sweep votes. So no shot depends on the others in its block.
+    """
+    for votes in a.edge_votes, a.wrap_votes:
+        for row in range(len(votes)):
+            store(votes, row, 0.0)
+    settled = 0
+    for run in range(len(schedule.nudges)):
+        settled = _run(a, schedule, schedule.nudges[run], residues, detection_events)
+    return settled

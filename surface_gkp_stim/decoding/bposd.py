@@ -17,7 +17,9 @@ class BpOsdEngine(Engine):
         try:
             import ldpc
         except ImportError:
-            raise InputError("gkp-bposd needs the ldpc package. Install it with `pip install ldpc`.") from None
+            raise InputError(
+                "gkp-bposd needs the ldpc package. Install it with `pip install ldpc`."
+            ) from None
         self._decoder = None
         if detectors.nnz:
             checks = scipy.sparse.csr_matrix(detectors)

@@ -3,6 +3,7 @@
 Outcomes that share noise with at most one other get exact odds in one pass. The rest are annealed.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +13,37 @@ import scipy.sparse.csgraph
 from surface_gkp_stim.compiled.jit import inlined, kernel
 from surface_gkp_stim.compiled.lane_math import log
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, load, padded, store
-from surface_gkp_stim.decoding.annealing import Annealer, anneal, new_annealer, voted_odds
+from surface_gkp_stim.compiled.sparse import to_blocks
+from surface_gkp_stim.decoding.annealing import (
+    Annealer,
+    Schedule,
+    anneal,
+    make_schedule,
+    new_annealer,
+    voted_odds,
+)
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.gaussian_messages import compile_gaussians
-from surface_gkp_stim.decoding.odds import EdgeFaults, describe_widths, edge_faults, fill_wrap_odds, merged_odds, write_by_shot
-from surface_gkp_stim.decoding.pairs import MAX_PAIR_VARIANCE, NO_JOINT_EDGE, describe_pairs, fill_pair_odds, marginal_odds
+from surface_gkp_stim.decoding.odds import (
+    EdgeFaults,
+    describe_widths,
+    edge_faults,
+    fill_wrap_odds,
+    merged_odds,
+    write_by_shot,
+)
+from surface_gkp_stim.decoding.pairs import (
+    MAX_PAIR_VARIANCE,
+    NO_JOINT_EDGE,
+    describe_pairs,
+    fill_pair_odds,
+    marginal_odds,
+)
 from surface_gkp_stim.decoding.parity_messages import compile_parities
 from surface_gkp_stim.decoding.rules import Rule
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.matching.symptoms import SILENT, combine
 from surface_gkp_stim.model.shift_model import ShiftModel
-
-SWEEPS = 48
 
 
 class _Exact(NamedTuple):
@@ -38,6 +58,16 @@ class _Plan(NamedTuple):
     exact: _Exact
     annealer: Annealer
     edge_weights: Array
+
+
+class _Output(NamedTuple):
+    weights: Array
+    settled: Array  # Per shot.
+    wrap_odds: Array  # Like the residues, or empty if not wanted.
+
+    @staticmethod
+    def to_fill(weights: Array) -> "_Output":
+        return _Output(weights, np.ones(len(weights), np.bool_), aligned_zeros(0, 0, LANES))
 
 
 class CorrelatedRule(Rule):
@@ -63,19 +93,39 @@ class CorrelatedRule(Rule):
         )
         gaussians = compile_gaussians(model.shift_matrix, np.flatnonzero(annealed))
         parities = compile_parities(edges.matrices()[0], edges.members(moving))
-        annealer = new_annealer(gaussians, parities, model.num_outcomes, SWEEPS)
+        annealer = new_annealer(gaussians, parities, model.num_outcomes)
         self._plan = _Plan(exact, annealer, aligned_zeros(padded(len(edges.symptoms)), LANES))
+        self._quick = make_schedule(model.shift_matrix, runs=1, sweeps=12, nudge=0)
+        self._thorough = make_schedule(model.shift_matrix, runs=6, sweeps=16, nudge=0.25)
+        if annealed.any():
+            # Larger chunks leave fewer empty lanes in the second pass.
+            self.chunk_scale = 4
 
     def weights(self, residues: Array, detection_events: Array) -> Array:
-        weights = self.weight_buffer(residues)
-        weigh_correlations(self._plan, residues, detection_events, weights, aligned_zeros(0, 0, LANES))
-        return weights[: len(detection_events)]
+        """One quick run settles most shots below threshold. The others are gathered for a thorough look."""
+        shots = len(detection_events)
+        out = _Output.to_fill(self.weight_buffer(residues))
+        weigh_correlations(self._plan, self._quick, residues, detection_events, out)
+        hard = np.flatnonzero(~out.settled[:shots])
+        if len(hard):
+            gathered = to_blocks(residues[hard // LANES, :, hard % LANES])
+            again = _Output.to_fill(aligned_zeros(padded(len(hard)), out.weights.shape[1]))
+            weigh_correlations(self._plan, self._thorough, gathered, detection_events[hard], again)
+            out.weights[hard] = again.weights[: len(hard)]
+        return out.weights[:shots]
 
     def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
-        votes, odds = aligned_zeros(2 * self.model.num_outcomes, LANES), np.zeros_like(residues)
+        """Every shot gets many runs here: a settled shot is far too sure which of two harmless
+        explanations is the true one."""
+        votes = aligned_zeros(2 * self.model.num_outcomes, LANES)
         plan = self._plan._replace(annealer=self._plan.annealer._replace(wrap_votes=votes))
-        weigh_correlations(plan, residues, detection_events, self.weight_buffer(residues), odds)
-        return odds / (1 + odds.astype(np.float64))
+        out = _Output.to_fill(self.weight_buffer(residues))._replace(wrap_odds=np.zeros_like(residues))
+        weigh_correlations(plan, self._calibrated, residues, detection_events, out)
+        return out.wrap_odds / (1 + out.wrap_odds.astype(np.float64))
+
+    @functools.cached_property
+    def _calibrated(self) -> Schedule:
+        return make_schedule(self.model.shift_matrix, runs=32, sweeps=16, nudge=0.22)
 
 
 def _group_outcomes(covariance: scipy.sparse.csr_matrix, variances: Array) -> tuple[Array, Array, Array]:
@@ -98,8 +148,9 @@ def _write_wrap_odds(plan: _Plan, residues: Array, odds: Array) -> None:
 
 
 @kernel
-def weigh_correlations(plan: _Plan, residues: Array, detection_events: Array, weights: Array, wrap_odds: Array) -> None:
-    """`wrap_odds` is filled too, unless it is empty."""
+def weigh_correlations(
+    plan: _Plan, schedule: Schedule, residues: Array, detection_events: Array, out: _Output
+) -> None:
     exact, annealer = plan.exact, plan.annealer
     steady_odds, annealing = annealer.parities.steady_odds, len(annealer.gaussians.outcomes) > 0
     for block in range(len(residues)):
@@ -109,10 +160,13 @@ def weigh_correlations(plan: _Plan, residues: Array, detection_events: Array, we
             store(steady_odds, edge, merged_odds(exact.edges, edge, exact.fault_odds))
         # Parity messages help the Gaussian ones. On exact odds they only count the detectors twice.
         if annealing:
-            anneal(annealer, residues[block], detection_events[block * LANES : (block + 1) * LANES])
+            first = block * LANES
+            settled = anneal(annealer, schedule, residues[block], detection_events[first : first + LANES])
+            for lane in range(LANES):
+                out.settled[first + lane] = settled >> lane & 1
         for edge in range(len(steady_odds)):
             odds = voted_odds(annealer.edge_votes, edge) if annealing else load(steady_odds, edge)
             store(plan.edge_weights, edge, 0.0 - log(odds))
-        write_by_shot(plan.edge_weights, weights, block)
-        if len(wrap_odds):
-            _write_wrap_odds(plan, residues[block], wrap_odds[block])
+        write_by_shot(plan.edge_weights, out.weights, block)
+        if len(out.wrap_odds):
+            _write_wrap_odds(plan, residues[block], out.wrap_odds[block])

@@ -83,7 +83,9 @@ class Decoder:
         symptoms, model = self._blocks.edges.symptoms, self._model
         # Nearer to 1 than this, a probability would round to 1 and its weight to −∞.
         probabilities = np.minimum(scipy.special.expit(-weights.astype(np.float64)), 1 - 1e-16).tolist()
-        lines = [f"error({p!r}) {target_text(edge)}" for p, edge in zip(probabilities, symptoms, strict=False)]
+        lines = [
+            f"error({p!r}) {target_text(edge)}" for p, edge in zip(probabilities, symptoms, strict=False)
+        ]
         places = model.circuit.get_detector_coordinates()
         lines += [
             f"detector({', '.join(map(repr, place))}) D{k}" if place else f"detector D{k}"
@@ -119,7 +121,7 @@ class Decoder:
         table = shot_table("residues", residues, self._model.num_outcomes, "homodyne outcome")
         fired = bit_table("detection_events", detection_events, self._model.num_detectors, "detector")
         require_same_shots(residues=table, detection_events=fired)
-        step = chunk_size(self._model.num_outcomes)
+        step = chunk_size(self._model.num_outcomes, self._blocks.rule.chunk_scale)
         results = []
         for start in range(0, max(1, len(table)), step):
             rows = slice(start, start + step)

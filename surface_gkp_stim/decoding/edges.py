@@ -7,7 +7,14 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from surface_gkp_stim.inputs import Array, InputError
-from surface_gkp_stim.matching.symptoms import SILENT, Symptom, combine, incidence, symptom_matrices, target_text
+from surface_gkp_stim.matching.symptoms import (
+    SILENT,
+    Symptom,
+    combine,
+    incidence,
+    symptom_matrices,
+    target_text,
+)
 from surface_gkp_stim.model.shift_model import ShiftModel
 
 
@@ -55,7 +62,9 @@ class Edges:
         split = [edges for edges in self.of_outcome if len(edges) > 1]
         if not split:
             return
-        detectors = incidence([self.symptoms[edge][0] for edges in split for edge in edges], self._model.num_detectors)
+        detectors = incidence(
+            [self.symptoms[edge][0] for edges in split for edge in edges], self._model.num_detectors
+        )
         _, part = scipy.sparse.csgraph.connected_components(detectors.astype(np.float32) @ detectors.T)
         for edges in split:
             parts = [part[detector] for edge in edges for detector in self.symptoms[edge][0][:1]]

@@ -28,10 +28,10 @@ _JITTER = 0.003
 _MIN_VARIANCE = 1e-10
 _STEP = 0.92
 # An outcome in doubt widens its sources' beliefs. That halves the errors, and these two keep it stable.
-_MOST_WIDENING = -1.3
-_MIN_PRECISION = 0.5
+_MOST_WIDENING = -1.0
+_MIN_PRECISION = 0.8
 # Loops make the odds overconfident, so the detectors get them to this power.
-_TRUST = 0.88
+_TRUST = 0.93
 _LONGEST_ODDS = 20.0
 
 
@@ -102,7 +102,10 @@ def _send(g: GaussianGraph, index: int, slope: Lanes, curvature: Lanes) -> None:
     first = g.gains.starts[index]
     for entry in range(first, g.gains.starts[index + 1]):
         source, gain = g.gains.columns[entry], g.gains.values[entry]
-        its_variance, its_mean = load(g.cavities, 2 * (entry - first)), load(g.cavities, 2 * (entry - first) + 1)
+        its_variance, its_mean = (
+            load(g.cavities, 2 * (entry - first)),
+            load(g.cavities, 2 * (entry - first) + 1),
+        )
         stiffness = curvature * (gain * gain)
         scale = 1.0 / maximum(1.0 - stiffness * its_variance, 1e-6)
         _step_towards(g, 2 * source, 2 * entry, stiffness * scale)
@@ -110,7 +113,9 @@ def _send(g: GaussianGraph, index: int, slope: Lanes, curvature: Lanes) -> None:
 
 
 @inlined
-def sweep_gaussians(g: GaussianGraph, residues: Array, parity_odds: Array, wrap_odds: Array, sharpness: float) -> None:
+def sweep_gaussians(
+    g: GaussianGraph, residues: Array, nudges: Array, parity_odds: Array, wrap_odds: Array, sharpness: float
+) -> None:
     """Lets each outcome in turn weigh its nearest even and odd wrap, and tell its sources.
 
     `parity_odds` is what the detectors say of each wrap, and `wrap_odds` gets what the residues say.
@@ -119,7 +124,7 @@ def sweep_gaussians(g: GaussianGraph, residues: Array, parity_odds: Array, wrap_
     for index, outcome in enumerate(g.outcomes):
         mean, variance = _predict(g, index)
         precision = 1.0 / variance
-        offset = mean - load(residues, outcome) * (1 / SQRT_PI)
+        offset = mean - (load(residues, outcome) + nudges[outcome]) * (1 / SQRT_PI)
         wrap = nearest(offset)
         miss = wrap - offset
         # The log-odds of `wrap` over the runner-up, which lies on the other side of the prediction.

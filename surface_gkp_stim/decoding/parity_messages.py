@@ -31,7 +31,9 @@ def compile_parities(detectors: scipy.sparse.csc_matrix, wraps: scipy.sparse.spm
     num_detectors, num_edges = detectors.shape
     entries = detectors.tocoo()
     ends = 2 * entries.col + np.arange(detectors.nnz) - detectors.indptr[entries.col]
-    by_detector = rows_of(scipy.sparse.csr_matrix((entries.data, (entries.row, ends)), (num_detectors, 2 * num_edges)))
+    by_detector = rows_of(
+        scipy.sparse.csr_matrix((entries.data, (entries.row, ends)), (num_detectors, 2 * num_edges))
+    )
     by_edge = rows_of(wraps)
     widest = int(max(np.diff(rows.starts).max(initial=0) for rows in (by_detector, by_edge)))
     return ParityGraph(

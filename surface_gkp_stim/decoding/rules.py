@@ -26,6 +26,8 @@ from surface_gkp_stim.model.shift_model import ShiftModel
 class Rule(abc.ABC):
     """Turns what a decoder may see into edge weights, in nats."""
 
+    chunk_scale = 1
+
     def __init__(self, model: ShiftModel, edges: Edges) -> None:
         self.model = model
         self.edges = edges

@@ -69,7 +69,9 @@ class _Columns:
             if summed == 0:
                 del total[row]
             elif abs(summed) > _MAX_GAIN:
-                raise InputError(f"Gates amplify a shift over {_MAX_GAIN:,} times. Correct the modes between.")
+                raise InputError(
+                    f"Gates amplify a shift over {_MAX_GAIN:,} times. Correct the modes between."
+                )
         return self.handle(tuple(sorted(total.items())))
 
 
@@ -122,7 +124,9 @@ class _BackwardPass:
             self.next_outcome -= 1
             own = self.table.handle(((self.next_outcome, 1),))
             self.slots[2 * mode] = self.slots[2 * mode + 1] = 0
-            self.slots[2 * mode + step.quadrature] = self.table.add(own, self.fed_back.pop(self.next_outcome, 0))
+            self.slots[2 * mode + step.quadrature] = self.table.add(
+                own, self.fed_back.pop(self.next_outcome, 0)
+            )
 
     def _gate_noise(self, step: steps.GateNoise) -> None:
         """Splits σ²·[[1, ½], [½, 4/3]] into shifts before and after the gate, which merge with idling."""
@@ -153,7 +157,9 @@ class _BackwardPass:
         entries = np.array(list(itertools.chain.from_iterable(kept)), np.int64).reshape(-1, 2)
         num_outcomes = len(self.timeline.outcomes)
         shape = (num_outcomes + len(self.ideal), len(kept))
-        gains = scipy.sparse.csc_matrix((entries[:, 1], entries[:, 0], np.cumsum([0, *map(len, kept)])), shape)
+        gains = scipy.sparse.csc_matrix(
+            (entries[:, 1], entries[:, 0], np.cumsum([0, *map(len, kept)])), shape
+        )
         sources = Sources(gains, parts[used], symbols)
         for row in np.flatnonzero(sources.outcome_variances()[num_outcomes:]):
             step, mode = self.ideal[row]

@@ -56,7 +56,9 @@ class ShiftModel:
             site.outcome: site.slot // 2 for sites in timeline.feedback.values() for site in sites
         }
         self._bases = {
-            step.index: step.basis for step in timeline.steps if isinstance(step, steps.Observable) and step.basis
+            step.index: step.basis
+            for step in timeline.steps
+            if isinstance(step, steps.Observable) and step.basis
         }
         self.variances: Array = self._sources.outcome_variances()
         widths = np.sqrt(self._sources.source_variances())

@@ -134,4 +134,6 @@ def unrolled(program: Program) -> Iterator[Step]:
 
 
 def refusal(instruction: str, reason: object) -> InputError:
-    return InputError(f"In `{instruction if len(instruction) <= 70 else instruction[:66] + ' ...'}`: {reason}")
+    return InputError(
+        f"In `{instruction if len(instruction) <= 70 else instruction[:66] + ' ...'}`: {reason}"
+    )

@@ -84,7 +84,9 @@ def _feedback_sites(step: steps.Feedback, latest: dict[int, int], outcomes: list
     sites = []
     for measured, corrected in zip(step.measured, step.modes, strict=True):
         if measured not in latest:
-            raise refusal(step.text, f"mode {measured} has no homodyne outcome yet. Pairs are: measured, corrected.")
+            raise refusal(
+                step.text, f"mode {measured} has no homodyne outcome yet. Pairs are: measured, corrected."
+            )
         quadrature = step.quadrature
         if quadrature is None:
             quadrature = QUADRATURES.index(outcomes[latest[measured]].quadrature)

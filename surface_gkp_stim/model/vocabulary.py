@@ -185,12 +185,16 @@ def _controlled(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str
                 raise InputError("CY needs a classical control here. `surface-gkp lift` decomposes it.")
             modes += [a.value, b.value]
             couplings += _couplings(instruction.name, a.value, b.value, _sign(tag.word))
-    return steps.Shear(**common, modes=tuple(modes), lookbacks=_lookbacks(targets), couplings=tuple(couplings))
+    return steps.Shear(
+        **common, modes=tuple(modes), lookbacks=_lookbacks(targets), couplings=tuple(couplings)
+    )
 
 
 def _phase(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
     modes, sign = _modes(instruction), 1 if instruction.name == "S" else -1
-    return steps.Shear(**common, modes=modes, couplings=tuple(Coupling(2 * m + P, 2 * m, sign) for m in modes))
+    return steps.Shear(
+        **common, modes=modes, couplings=tuple(Coupling(2 * m + P, 2 * m, sign) for m in modes)
+    )
 
 
 def _homodyne(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
@@ -202,7 +206,9 @@ def _homodyne(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, 
 
 def _feedback(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
     modes, sign = _modes(instruction), int(tag.choice("sign", ("1", "+1", "-1")) or 1)
-    return steps.Feedback(**common, measured=modes[::2], modes=modes[1::2], quadrature=tag.quadrature(), sign=sign)
+    return steps.Feedback(
+        **common, measured=modes[::2], modes=modes[1::2], quadrature=tag.quadrature(), sign=sign
+    )
 
 
 def _each(names: str | frozenset[str], words: list[str], reader: _Reader) -> dict[tuple[str, str], _Reader]:
@@ -221,7 +227,9 @@ _READERS: dict[tuple[str, str], _Reader] = {
     **_each("CX CZ", ["", "inverse"], _controlled),
     **_each("CY", [""], _controlled),
     **_each("S S_DAG", [""], _phase),
-    **_each("H", ["", "inverse"], lambda i, tag, c: steps.Fourier(**c, modes=_modes(i), sign=_sign(tag.word))),
+    **_each(
+        "H", ["", "inverse"], lambda i, tag, c: steps.Fourier(**c, modes=_modes(i), sign=_sign(tag.word))
+    ),
     **_each("SWAP", [""], lambda i, tag, common: steps.Swap(**common, modes=_modes(i))),
     **_each("R RX", [""], lambda i, tag, common: steps.Reset(**common, fresh=_modes(i))),
     **_each("M MX MR MRX", ["homodyne"], _homodyne),

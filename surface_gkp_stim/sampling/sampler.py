@@ -18,13 +18,15 @@ _MAX_WIDTH = 1000.0
 class BlockSampler:
     """Samples up to `capacity` shots at a time into buffers that the next call overwrites."""
 
-    def __init__(self, model: ShiftModel, seed: int | None) -> None:
+    def __init__(self, model: ShiftModel, seed: int | None, chunk_scale: int = 1) -> None:
         if model.variances.max() > _MAX_WIDTH**2:
             raise InputError(
                 f"An outcome has standard deviation {model.variances.max() ** 0.5:.3g}, and the limit is "
                 f"{_MAX_WIDTH:g}. Lower the noise, or correct the modes more often."
             )
-        self.capacity = chunk_size(model.num_outcomes + model.num_detectors + model.num_observables)
+        self.capacity = chunk_size(
+            model.num_outcomes + model.num_detectors + model.num_observables, chunk_scale
+        )
         self.plan = Plan(
             shifts=rows_of(model.shift_matrix / SQRT_PI),
             detectors=rows_of(model.detector_matrix),
@@ -42,7 +44,9 @@ class BlockSampler:
         self._random_state = for_shifts.generate_state(STATE_WORDS * LANES)
         self._paulis = None
         if (circuit := model._faults.pauli_circuit) is not None:
-            self._paulis = circuit.compile_detector_sampler(seed=int(for_paulis.generate_state(1, np.uint64)[0]))
+            self._paulis = circuit.compile_detector_sampler(
+                seed=int(for_paulis.generate_state(1, np.uint64)[0])
+            )
 
     def sample(self, shots: int) -> Blocks:
         residues, detection_events, observables = self.buffers
