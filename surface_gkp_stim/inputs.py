@@ -58,7 +58,7 @@ def bit_table(name: str, values: npt.ArrayLike, width: int, column: str) -> Arra
     array = shot_table(name, values, width, column)
     if array.dtype != np.bool_ and not np.all((array == 0) | (array == 1)):
         raise InputError(f"{name} must hold only 0 and 1. Unpack bit-packed data with numpy.unpackbits.")
-    return np.require(array, np.bool_, "CW")
+    return np.require(array, np.bool_, ["C", "W"])
 
 
 def require_same_shots(**tables: Array) -> None:

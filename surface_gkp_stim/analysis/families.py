@@ -87,15 +87,16 @@ def _read_row(task: sinter.TaskStats, errors: str) -> _Row:
     if "sigma" not in metadata and _is_number(metadata.get("kappa_over_g")):
         metadata["sigma"] = math.sqrt(metadata["kappa_over_g"])
     noise = {key: metadata[key] for key in NOISE_KEYS if metadata.get(key) is not None}
-    sizes = [metadata.get("d"), metadata.get("r", 1)]
+    sizes: list[Any] = [metadata.get("d"), metadata.get("r", 1)]
     if (
         not noise
         or not all(map(_is_number, [*sizes, *noise.values()]))
         or not all(n >= 1 and n % 1 == 0 for n in sizes)
     ):
         raise InputError(
-            f"A row has the metadata {json.dumps(task.json_metadata)}, but needs a whole d and numeric noise. "
-            "Name circuits like d=5,sigma_gkp=0.19,sigma=0.stim, and give sinter collect --metadata_func auto."
+            f"A row has the metadata {json.dumps(task.json_metadata)}, but needs a whole d and numeric "
+            "noise. Name circuits like d=5,sigma_gkp=0.19,sigma=0.stim, and give sinter collect "
+            "--metadata_func auto."
         )
     count = task.errors
     if errors != "any":

@@ -1,6 +1,6 @@
 """One shot on the lattice: residues, detection events and the matching."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
@@ -19,10 +19,16 @@ from surface_gkp_stim.model.shift_model import ShiftModel
 _MAX_PANELS = 64
 _PER_ROW = 8
 _SCALE = ScalarMappable(Normalize(0, SQRT_PI / 2), "Blues")
-_EVENT = {"marker": "o", "markersize": 11, "fillstyle": "none", "color": "tab:red", "linestyle": "none"}
-_MATCH = {"color": "tab:orange", "linewidth": 2.5}
-_LATER = {"marker": "^", "markersize": 6, "color": "tab:orange", "linestyle": "none"}
-_EARLIER = _LATER | {"marker": "v"}
+_EVENT: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 11,
+    "fillstyle": "none",
+    "color": "tab:red",
+    "linestyle": "none",
+}
+_MATCH: dict[str, Any] = {"color": "tab:orange", "linewidth": 2.5}
+_LATER: dict[str, Any] = {"marker": "^", "markersize": 6, "color": "tab:orange", "linestyle": "none"}
+_EARLIER: dict[str, Any] = _LATER | {"marker": "v"}
 
 
 class _Wrap(NamedTuple):
@@ -62,7 +68,7 @@ def plot_shot(
         "to a later round": _LATER,
         "to an earlier round": _EARLIER,
     }
-    handles = [Line2D([], [], **style) for style in keys.values()]  # type: ignore[arg-type]
+    handles = [Line2D([], [], **style) for style in keys.values()]
     figure.legend(handles, list(keys), loc="outside lower center", ncols=4, frameon=False)
     figure.colorbar(_SCALE, ax=figure.axes, label="|residue|", shrink=0.7)
     return figure

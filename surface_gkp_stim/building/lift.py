@@ -48,6 +48,14 @@ def lift(
     return lifter.writer.finish()
 
 
+def _check_measurements(count: int) -> None:
+    if count > MAX_MEASUREMENTS:
+        raise InputError(
+            f"Lifting needs more than {MAX_MEASUREMENTS:,} measurements, which is the limit. "
+            "Use fewer rounds or qubits."
+        )
+
+
 class _Lifter:
     def __init__(
         self,
@@ -85,16 +93,15 @@ class _Lifter:
                 self.writer.lines = outer
             else:
                 self._apply(item)
-            if self.writer.records > MAX_MEASUREMENTS:
-                raise InputError(
-                    f"Lifting needs more than {MAX_MEASUREMENTS:,} measurements, which is the limit. "
-                    "Use fewer rounds or qubits."
-                )
+            _check_measurements(self.writer.records)
 
     def _iterations(self, block: Block) -> Iterator[list[str]]:
-        for _ in range(block.repetitions):
-            self.writer.lines = []
+        for iteration in range(block.repetitions):
+            self.writer.lines, before = [], self.writer.records
             self.run(block)
+            # Only the first iteration can be unlike the rest, so a loop that is too long shows early.
+            if iteration:
+                _check_measurements(before + (self.writer.records - before) * (block.repetitions - iteration))
             yield self.writer.lines
 
     def _apply(self, operation: Operation) -> None:

@@ -5,6 +5,7 @@ import os
 import pickle
 import sys
 import threading
+import time
 from typing import Any, BinaryIO
 
 import sinter
@@ -13,6 +14,7 @@ from surface_gkp_stim.collecting.samplers import sinter_samplers
 from surface_gkp_stim.inputs import InputError
 
 _FLUSH_SECONDS = 10
+_GRACE_SECONDS = 3
 
 
 class _TiedToParent(sinter.Sampler):
@@ -29,7 +31,7 @@ def _tie_to_parent() -> None:
     def watch() -> None:
         # The parent is known only once the worker has finished starting.
         while (parent := multiprocessing.parent_process()) is None:
-            threading.Event().wait(0.05)
+            time.sleep(0.05)
         parent.join()
         os._exit(1)
 
@@ -47,14 +49,18 @@ def _stop_when_input_closes() -> None:
     _stop()
 
 
-def _stop_when_a_worker_dies(finished: threading.Event) -> None:
-    seen: set[Any] = set()
-    while not finished.wait(0.05):
-        alive = set(multiprocessing.active_children())
-        # Workers also end when sinter finishes or reports their error; let it say so first.
-        if seen - alive and not finished.wait(2):
+def _stop_when_a_worker_dies(count: int, finished: threading.Event) -> None:
+    """Stops once workers have been missing for a while, with none newly started.
+
+    The wait also lets sinter finish, or report an error, since both end its workers.
+    """
+    most, last_well = 0, time.monotonic()
+    while not finished.wait(0.1):
+        alive = len(multiprocessing.active_children())
+        if alive == count or alive > most:
+            most, last_well = alive, time.monotonic()
+        elif time.monotonic() - last_well > _GRACE_SECONDS:
             _stop()
-        seen |= alive
 
 
 def _send(output: BinaryIO, message: object) -> None:
@@ -75,7 +81,7 @@ def main() -> None:
         return
     threading.Thread(target=_stop_when_input_closes, daemon=True).start()
     finished = threading.Event()
-    threading.Thread(target=_stop_when_a_worker_dies, args=(finished,), daemon=True).start()
+    threading.Thread(target=_stop_when_a_worker_dies, args=(workers, finished), daemon=True).start()
     try:
         for progress in sinter.iter_collect(
             num_workers=workers,

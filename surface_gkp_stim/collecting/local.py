@@ -13,6 +13,8 @@ from surface_gkp_stim.collecting.tasks import Budget
 from surface_gkp_stim.inputs import InputError
 
 MAX_DEATHS = 3
+# Python frees the queues of stopped workers, and need not warn that it does.
+_QUIET_CLEAN_UP = "ignore:resource_tracker:UserWarning"
 
 
 def collect_locally(
@@ -38,7 +40,7 @@ def collect_locally(
 def _run_collector(job: object) -> Generator[sinter.TaskStats, None, None]:
     # In a session of its own, the collector does not get the terminal's Ctrl-C; closing its input ends it.
     process = subprocess.Popen(
-        [sys.executable, "-P", "-m", "surface_gkp_stim.collecting.collector"],
+        [sys.executable, "-P", "-W", _QUIET_CLEAN_UP, "-m", "surface_gkp_stim.collecting.collector"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         start_new_session=True,

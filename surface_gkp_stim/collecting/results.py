@@ -38,7 +38,8 @@ def totals(rows: Iterable[sinter.TaskStats]) -> dict[str, sinter.TaskStats]:
         earlier = summed.get(row.strong_id)
         if earlier and (earlier.decoder, earlier.json_metadata) != (row.decoder, row.json_metadata):
             raise InputError(
-                f"Rows with strong_id {row.strong_id!r} differ in decoder or metadata. Undo the edit that did this."
+                f"Rows with strong_id {row.strong_id!r} differ in decoder or metadata. "
+                "Undo the edit that did this."
             )
         summed[row.strong_id] = earlier + row if earlier else row
     return summed
@@ -56,8 +57,9 @@ def without_torn_row(text: str) -> str:
         # With no whole line before it, this is some other file, and must be refused instead.
         return text[:start] if start else text
     # Cut just before its counts, one of our rows would still parse.
-    lost_counts = rows and last.rstrip().endswith(",") and rows[-1].decoder.startswith("gkp-")
-    return text[:start] if lost_counts and any(row.custom_counts for row in rows) else text
+    ours = [row for row in rows if row.decoder.startswith("gkp-")]
+    bare = [row for row in ours if not row.custom_counts]
+    return text[:start] if last.endswith(",") and len(bare) == 1 and bare[0] is rows[-1] else text
 
 
 def parse_rows(text: str, path: FilePath) -> Iterator[sinter.TaskStats]:

@@ -37,7 +37,7 @@ class Point(NamedTuple):
     metadata: dict[str, Any]
 
 
-def built_point(distance: int, noise: Noise, *, rounds: int | None, scheme: str, **options: bool) -> Point:
+def built_point(distance: int, noise: Noise, *, rounds: int | None, scheme: str, **options: Any) -> Point:
     circuit = surface_gkp_circuit(distance=distance, noise=noise, rounds=rounds, scheme=scheme, **options)
     metadata = {
         "d": int(distance),

@@ -17,16 +17,17 @@ from numba.core import event
 
 # Compiled code never allocates, so reference counting, which costs more than matching does, is off.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def routine(function: Callable[..., Any]) -> Any:
     """Compiles a function that only other compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_INTERNAL)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A `routine` that is small or hot enough to be copied into each caller."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_INTERNAL)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -13,14 +13,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import numpy.typing as npt
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from surface_gkp_stim.inputs import Array
 
 LANES = 16
 Lanes: TypeAlias = Any
+# numba's own annotation keeps the typing context, which callers never pass.
+intrinsic: Any = extending.intrinsic
 
 
 class _Vector(types.Type):

@@ -45,6 +45,9 @@ from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.matching.symptoms import SILENT, combine
 from surface_gkp_stim.model.shift_model import ShiftModel
 
+# Nudged runs disagree more than the truth warrants. This power of their odds was fitted to undo that.
+_SHARPENING = 1.8
+
 
 class _Exact(NamedTuple):
     widths: Array
@@ -121,11 +124,13 @@ class CorrelatedRule(Rule):
         plan = self._plan._replace(annealer=self._plan.annealer._replace(wrap_votes=votes))
         out = _Output.to_fill(self.weight_buffer(residues))._replace(wrap_odds=np.zeros_like(residues))
         weigh_correlations(plan, self._calibrated, residues, detection_events, out)
-        return out.wrap_odds / (1 + out.wrap_odds.astype(np.float64))
+        odds = out.wrap_odds.astype(np.float64)
+        odds[:, plan.annealer.gaussians.outcomes] **= _SHARPENING
+        return odds / (1 + odds)
 
     @functools.cached_property
     def _calibrated(self) -> Schedule:
-        return make_schedule(self.model.shift_matrix, runs=32, sweeps=16, nudge=0.22)
+        return make_schedule(self.model.shift_matrix, runs=32, sweeps=16, nudge=0.28)
 
 
 def _group_outcomes(covariance: scipy.sparse.csr_matrix, variances: Array) -> tuple[Array, Array, Array]:

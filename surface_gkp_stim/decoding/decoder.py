@@ -27,7 +27,12 @@ class Recipe(NamedTuple):
     revision: int = 1
 
 
-_RULES = {"hard": HardRule, "paper": PaperRule, "analog": AnalogRule, "correlated": CorrelatedRule}
+_RULES: dict[str, type[Rule]] = {
+    "hard": HardRule,
+    "paper": PaperRule,
+    "analog": AnalogRule,
+    "correlated": CorrelatedRule,
+}
 RECIPES = {
     **{f"gkp-{name}": Recipe(rule, BlossomEngine) for name, rule in _RULES.items()},
     **{f"gkp-{name}-pymatching": Recipe(rule, PyMatchingEngine) for name, rule in _RULES.items()},
@@ -111,7 +116,8 @@ class Decoder:
         rows = real_array("residues", residues), real_array("detection_events", detection_events)
         if any(row.ndim != 1 for row in rows):
             raise InputError(
-                f"Give one shot, as in residues[0] and detection_events[0], not shapes {[r.shape for r in rows]}."
+                f"Expected one shot, but got shapes {rows[0].shape} and {rows[1].shape}. "
+                "Give residues[k] and detection_events[k]."
             )
         return self._in_chunks(work, rows[0][None], rows[1][None])[0]
 

@@ -49,7 +49,7 @@ def describe_widths(variances: Array) -> Array:
 def wrap_odds(residue: Lanes, width: Array) -> Lanes:
     """p/(1−p) for p = p[σ](z), with both lattice sums written as Jacobi triple products."""
     x, steepness = absolute(residue) * (1 / SQRT_PI), width["steepness"]
-    nearest_two = exp(clip((2.0 * x - 1.0) * steepness, -MAX_WEIGHT, 0.0))
+    nearest_two = exp(clip((2.0 * x - 1.0) * steepness, -MAX_WEIGHT - 1, 0.0))
     near = exp(maximum(x * (-4 * steepness), -_NEGLIGIBLE))
     if width["factors"] == 0:
         return nearest_two * (1.0 + near)

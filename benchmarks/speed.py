@@ -1,0 +1,202 @@
+"""Prints time per shot, ratios, stages, scaling and memory. Run it on an idle machine.
+
+python benchmarks/speed.py [SECTION ...]
+"""
+
+import argparse
+import json
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import pymatching
+import sinter
+import stim
+
+import surface_gkp_stim as gkp
+from surface_gkp_stim.collecting.samplers import CompiledGkpSampler
+
+ROUNDS = 5
+SECONDS = 0.3
+POINTS = [
+    *((d, 0.19, 0.0, "steane") for d in (5, 9, 13, 21)),
+    *((d, 0.16, 0.0, "steane") for d in (9, 13)),
+    (9, 0.08, 0.08, "steane"),
+    (9, gkp.sigma_from_db(11), 0.0, "teleport"),
+    (9, 0.0, 0.5, "code-capacity"),
+]
+
+Work = Callable[[], int]  # Does some shots, and says how many.
+
+
+def circuit_at(
+    d: int, sigma_gkp: float, sigma: float, scheme: str, rounds: int | None = None
+) -> stim.Circuit:
+    noise = gkp.Noise(sigma_gkp=sigma_gkp, sigma=sigma)
+    return gkp.surface_gkp_circuit(distance=d, noise=noise, scheme=scheme, rounds=rounds)
+
+
+def floor(circuit: stim.Circuit) -> Work:
+    """What `--decoders pymatching` does, at sinter's batch size and without its bookkeeping."""
+    sampler = circuit.compile_detector_sampler()
+    matching = pymatching.Matching(circuit.detector_error_model(decompose_errors=True))
+
+    def work() -> int:
+        fired, _ = sampler.sample(1024, bit_packed=True, separate_observables=True)
+        return len(matching.decode_batch(fired, bit_packed_shots=True, bit_packed_predictions=True))
+
+    return work
+
+
+def compiled(circuit: stim.Circuit, name: str) -> CompiledGkpSampler:
+    return CompiledGkpSampler(gkp.ShiftModel(circuit), name, sinter.Task(circuit=circuit))
+
+
+def ours(circuit: stim.Circuit, name: str) -> Work:
+    sampler = compiled(circuit, name)
+    return lambda: sampler.sample(10**9).shots
+
+
+def microseconds(works: dict[str, Work]) -> dict[str, float]:
+    """The median time per shot. Contestants take turns, so that a slow spell hits them alike."""
+    times: dict[str, list[float]] = {name: [] for name in works}
+    for _ in range(1 + ROUNDS):
+        for name, work in works.items():
+            start, shots = time.perf_counter(), 0
+            while time.perf_counter() - start < SECONDS:
+                shots += work()
+            times[name].append((time.perf_counter() - start) / shots * 1e6)
+    return {name: statistics.median(values[1:]) for name, values in times.items()}
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def row(*cells: object) -> None:
+    texts = (f"{float(f'{cell:.3g}'):g}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print("|", " | ".join(texts), "|", flush=True)
+
+
+def ratios() -> None:
+    names = ["gkp-hard", "gkp-paper", "gkp-analog", "gkp-correlated"]
+    header(
+        "scheme",
+        "d",
+        "σ_gkp",
+        "σ",
+        "floor, µs",
+        *(f"{n}, µs (× floor)" for n in names),
+        "gain over -pymatching",
+    )
+    for d, sigma_gkp, sigma, scheme in POINTS:
+        circuit = circuit_at(d, sigma_gkp, sigma, scheme)
+        works = {name: ours(circuit, name) for name in [*names, "gkp-analog-pymatching"]}
+        times = microseconds({"floor": floor(circuit)} | works)
+        cells = (f"{float(f'{times[name]:.3g}'):g} ({times[name] / times['floor']:.2f})" for name in names)
+        row(
+            scheme,
+            d,
+            sigma_gkp,
+            sigma,
+            times["floor"],
+            *cells,
+            times["gkp-analog-pymatching"] / times["gkp-analog"],
+        )
+
+
+def stages() -> None:
+    header("decoder", "scheme", "d", "σ_gkp", "σ", "sampling, µs", "weights, µs", "matching, µs")
+    chosen = [("gkp-analog", POINTS[k]) for k in (1, 3, 4, 6, 7)] + [("gkp-correlated", POINTS[1])]
+    for name, (d, sigma_gkp, sigma, scheme) in chosen:
+        whole = compiled(circuit_at(d, sigma_gkp, sigma, scheme), name)
+        sampler, decoder = whole._sampler, whole._decoder
+        spent, shots = [0.0, 0.0, 0.0], 0
+        while sum(spent) < ROUNDS * SECONDS:
+            marks = [time.perf_counter()]
+            residues, fired, _ = sampler.sample(sampler.capacity)
+            marks.append(time.perf_counter())
+            weights = decoder.rule.weights(residues, fired)
+            marks.append(time.perf_counter())
+            decoder.engine.predict(weights, fired)
+            marks.append(time.perf_counter())
+            spent = [total + marks[k + 1] - marks[k] for k, total in enumerate(spent)]
+            shots += len(fired)
+        row(name, scheme, d, sigma_gkp, sigma, *(seconds / shots * 1e6 for seconds in spent))
+
+
+def scaling() -> None:
+    header("d", "rounds", "outcomes", "gkp-analog, ns per outcome", "gkp-correlated, ns per outcome")
+    for d, rounds in (7, 7), (13, 13), (21, 21), (7, 70), (13, 130):
+        circuit = circuit_at(d, 0.16, 0, "steane", rounds)
+        outcomes = gkp.ShiftModel(circuit).num_outcomes
+        times = microseconds({name: ours(circuit, name) for name in ("gkp-analog", "gkp-correlated")})
+        row(d, rounds, outcomes, *(1000 * value / outcomes for value in times.values()))
+
+
+FRESH_PROCESS = """
+import json, resource, sys, time
+import sinter, stim, surface_gkp_stim as gkp
+task, start = sinter.Task(circuit=stim.Circuit.from_file(sys.argv[1])), time.perf_counter()
+gkp.ShiftModel(task.circuit) if sys.argv[2] == "model" else None
+built, shots = time.perf_counter() - start, 0
+if sys.argv[2] != "model":
+    sampler = gkp.sinter_samplers()["gkp-analog"].compiled_sampler_for_task(task)
+    while shots < int(sys.argv[2]):
+        shots += sampler.sample(int(sys.argv[2]) - shots).shots
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1 << (20 if sys.platform == "darwin" else 10))
+if sys.platform == "linux":  # There, ru_maxrss starts from the parent's.
+    peak = next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) / 1024
+print(json.dumps([built, peak]))
+"""
+
+
+def resources() -> None:
+    header("in a fresh process", "seconds", "peak memory, MB")
+    jobs = [(13, "model"), (25, "model"), (9, "16"), (9, "10000"), (9, "300000")]
+    for d, job in jobs:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "c.stim"
+            circuit_at(d, 0.19, 0, "steane").to_file(path)
+            start = time.perf_counter()
+            output = subprocess.check_output([sys.executable, "-c", FRESH_PROCESS, path, job])
+            (built, peak), whole = json.loads(output), time.perf_counter() - start
+        if job == "model":
+            row(f"build the model, d = {d}", built, peak)
+        else:
+            row(f"start, import and take {job} shots, d = {d}", whole, peak)
+
+
+def workers() -> None:
+    header("sinter workers", "shots per second", "ratio")
+    task, rates = sinter.Task(circuit=circuit_at(9, 0.19, 0, "steane"), decoder="gkp-analog"), []
+    for count in 1, 2:
+        start = time.perf_counter()
+        [stats] = sinter.collect(
+            num_workers=count, tasks=[task], max_shots=600_000 * count, custom_decoders=gkp.sinter_samplers()
+        )
+        rates.append(stats.shots / (time.perf_counter() - start))
+        row(count, rates[-1], rates[-1] / rates[0])
+
+
+SECTIONS = {section.__name__: section for section in (ratios, stages, scaling, resources, workers)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)} (default: all)"
+    )
+    chosen = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"unknown section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
+    versions = f"Stim {stim.__version__}, PyMatching {pymatching.__version__}"
+    print(f"Python {platform.python_version()} on {platform.machine()}, {versions}")
+    for name in chosen:
+        SECTIONS[name]()

@@ -1,0 +1,32 @@
+"""A sample of each released format. Never regenerate these: add a sample when a format changes."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import surface_gkp_stim as gkp
+
+HERE = Path(__file__).parent
+
+
+def test_circuit_and_shots_of_version_1():
+    model, shots = gkp.ShiftModel.from_file(HERE / "v1.stim"), gkp.Shots.from_file(HERE / "v1.npz")
+    assert (model.num_outcomes, model.num_detectors, model.num_observables) == (104, 32, 2)
+    assert model.variances.max() == pytest.approx(7 * 0.12**2 + 116 / 3 * 0.06**2)
+    assert shots.residues.shape == (20, 104)
+    predictions = gkp.Decoder(model).decode_batch(
+        residues=shots.residues, detection_events=shots.detection_events
+    )
+    assert shots.observables.any()
+    assert np.array_equal(predictions, shots.observables)
+
+
+def test_results_of_version_1_open_and_a_sweep_appends_to_them(tmp_path):
+    [stored] = gkp.read_stats(HERE / "v1.csv")
+    assert (stored.shots, stored.decoder, stored.json_metadata["d"]) == (10_000, "gkp-analog", 3)
+    assert stored.errors == sum(stored.custom_counts[f"logical_{kind}"] for kind in "xyz") > 0
+    path = shutil.copy(HERE / "v1.csv", tmp_path)
+    gkp.sweep(out=path, distances=[3], noises=[gkp.Noise(sigma_gkp=0.12, sigma=0.06)], max_shots=10_000)
+    assert stored in gkp.read_stats(path)
