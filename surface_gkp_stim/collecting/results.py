@@ -26,7 +26,7 @@ def read_stats(*paths: FilePath) -> list[sinter.TaskStats]:
     for path in paths:
         text = read_text(path)
         whole = without_torn_row(text)
-        if whole != text:
+        if text[len(whole) :].strip():
             warnings.warn(f"{path}: the last line is cut off, so it is left out.", stacklevel=2)
         rows += parse_rows(whole, path)
     return list(totals(rows).values())
@@ -49,8 +49,8 @@ def without_torn_row(text: str) -> str:
     """Drops a last line that has no line end, unless it is visibly whole."""
     start = text.rfind("\n") + 1
     last = text[start:]
-    if not last.strip() or sinter.CSV_HEADER.startswith(last):
-        return text if not last.strip() or last == sinter.CSV_HEADER else text[:start]
+    if not last.strip() or sinter.CSV_HEADER[:-1].startswith(last):
+        return text[:start]
     try:
         rows = list(parse_rows(text, ""))
     except InputError:

@@ -26,7 +26,7 @@ class ResultsFile:
         text = decode_text(data if data[:1] in b"\xff\xfe\0" else data.rstrip(b"\0"), self.path)
         whole = without_torn_row(text)
         rows = list(parse_rows(whole, self.path))
-        if whole != text:
+        if text[len(whole) :].strip():
             warnings.warn(f"{self.path}: the last line was cut off, and is dropped.", stacklevel=2)
         lines = whole.removesuffix("\n").split("\n")
         as_sinter_wrote = (

@@ -61,7 +61,7 @@ def test_every_form_reads_alike_and_can_be_resumed(tmp_path, form):
         assert "s.csv.1.bak" in str(caught[0].message)
 
 
-@pytest.mark.filterwarnings("ignore:.*cut off")
+@pytest.mark.filterwarnings("error:.*rewritten", "ignore:.*cut off")
 def test_a_file_cut_at_any_byte_keeps_exactly_its_whole_rows(tmp_path):
     path = tmp_path / "s.csv"
     for size in range(len(TEXT) + 1):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sinter
 import stim
 from helpers import SQRT_PI, assert_rate, collect, seen, surface_model
 
@@ -98,3 +99,17 @@ def test_cnot_covariances():
     covariance = corrected_cnot(12).covariance().toarray() / gkp.sigma_from_db(12) ** 2
     np.testing.assert_allclose(covariance[:4, :4], [[2, 1, 0, 0], [1, 3, 0, 0], [0, 0, 3, -1], [0, 0, -1, 2]])
     np.testing.assert_allclose(covariance[4:], np.eye(8)[4:])
+
+
+def test_code_capacity_threshold():
+    """The published 0.6025 is for large d. Crossings at these distances lie a little lower."""
+    stats = []
+    for d in 9, 13, 17:
+        for sigma in 0.58, 0.595, 0.61, 0.625:
+            counts = collect(
+                surface_model(d, sigma=sigma, scheme="code-capacity"), "gkp-analog", 40_000, seed=len(stats)
+            )
+            metadata = {"d": d, "sigma": sigma}
+            stats.append(sinter.TaskStats(str(metadata), "gkp-analog", metadata, counts.shots, counts.errors))
+    [fit] = gkp.fit_thresholds(stats)
+    assert 0.595 < fit.low < fit.high < 0.608
