@@ -91,7 +91,7 @@ def test_calibration(sigma_gkp, sigma):
     model = surface_model(5, sigma_gkp, sigma)
     sampler, decoder = BlockSampler(model, seed=105), gkp.Decoder(model, "gkp-correlated")
     given, happened = [], []
-    for _ in range(60):
+    for _ in range(250):
         residues, fired, _ = sampler.sample(LANES)
         given.append(decoder.wrap_probabilities(residues=residues[0].T, detection_events=fired))
         happened.append(sampler.plan.wraps >> np.arange(LANES)[:, None] & 1)
