@@ -23,11 +23,15 @@ correlated=(--decoder gkp-correlated --max-shots 20000 --max-errors 500)
 cases --case III --sigma 0.087:0.095:0.002 "${correlated[@]}"
 cases --case I --sigma-gkp 0.21:0.23:0.005 "${correlated[@]}"
 cases --case II --sigma 0.097:0.105:0.002 "${correlated[@]}"
+far=(--decoder gkp-correlated --max-shots 8000 --max-errors 100)
+cases --case I --sigma-gkp 0.2 "${far[@]}"
+cases --case II --sigma 0.093 "${far[@]}"
+cases --case III --sigma 0.084 "${far[@]}"
 
 # Other schemes.
 teleport=(schemes.csv --scheme teleport --distance 5:13 --max-shots 100000 --max-errors 2000)
 sweep "${teleport[@]}" --squeezing-db 9.5:10.1:0.1 --decoder gkp-correlated
-sweep "${teleport[@]}" --squeezing-db 10.3:11.1:0.2 --decoder gkp-analog
+sweep "${teleport[@]}" --squeezing-db 9.9:11.1:0.2 --decoder gkp-analog
 sweep schemes.csv --scheme code-capacity --distance 5:21:4 --sigma 0.58:0.62:0.01 \
     --decoder gkp-paper gkp-analog --max-shots 200000
 
