@@ -21,7 +21,7 @@ import stim
 import surface_gkp_stim as gkp
 from surface_gkp_stim.collecting.samplers import CompiledGkpSampler
 
-ROUNDS = 5
+ROUNDS = 3
 SECONDS = 0.3
 POINTS = [
     *((d, 0.19, 0.0, "steane") for d in (5, 9, 13, 21)),
@@ -133,11 +133,13 @@ def stages() -> None:
 
 
 def scaling() -> None:
-    header("d", "rounds", "outcomes", "gkp-analog, ns per outcome", "gkp-correlated, ns per outcome")
+    """Nanoseconds per outcome. Far above threshold no shot settles, which is gkp-correlated's worst case."""
+    columns = [("gkp-analog", 0.16), ("gkp-correlated", 0.16), ("gkp-correlated", 0.26)]
+    header("d", "rounds", "outcomes", *(f"{name} at σ_gkp = {sigma_gkp}, ns" for name, sigma_gkp in columns))
     for d, rounds in (7, 7), (13, 13), (21, 21), (7, 70), (13, 130):
-        circuit = circuit_at(d, 0.16, 0, "steane", rounds)
-        outcomes = gkp.ShiftModel(circuit).num_outcomes
-        times = microseconds({name: ours(circuit, name) for name in ("gkp-analog", "gkp-correlated")})
+        circuits = {sigma_gkp: circuit_at(d, sigma_gkp, 0, "steane", rounds) for _, sigma_gkp in columns}
+        outcomes = gkp.ShiftModel(circuits[0.16]).num_outcomes
+        times = microseconds({f"{name} {noise}": ours(circuits[noise], name) for name, noise in columns})
         row(d, rounds, outcomes, *(1000 * value / outcomes for value in times.values()))
 
 

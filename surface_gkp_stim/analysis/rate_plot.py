@@ -123,9 +123,9 @@ def _label(axes: Axes, parameter: str, title: str, family: Family) -> None:
     if parameter == "sigma_gkp" and min(point.noise for point in family.points) > 0 < axes.get_xlim()[0]:
         top = axes.secondary_xaxis("top", functions=(_to_db, _from_db))
         top.set_xlabel("squeezing (dB)")
-    elif parameter == "sigma":
+    elif parameter == "sigma" and family.settings.get("scheme") != "code-capacity":
         top = axes.secondary_xaxis("top", functions=(_signed_power(2), _signed_power(0.5)))
-        top.set_xlabel("κ/g" if family.settings.get("scheme") != "code-capacity" else "σ²")
+        top.set_xlabel("κ/g")
         top.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
 
 
