@@ -35,8 +35,8 @@ def assert_shot_for_shot(model, blocks):
         read_first_block(sampler.plan, sampler.buffers)
         residues, detection_events, observables = sampler.buffers
         np.testing.assert_allclose(residues[0], np.array(slow.residues)[:, shots], atol=2e-5)
-        assert (detection_events[:LANES].T == np.array(slow.detectors)[:, shots]).all()
-        assert (observables[:LANES].T == slow.observables[:, shots]).all()
+        assert (np.array(slow.detectors)[:, shots] == detection_events[:LANES].T).all()
+        assert (slow.observables[:, shots] == observables[:LANES].T).all()
     return np.sum(slow.detectors)
 
 
