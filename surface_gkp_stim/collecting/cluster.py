@@ -7,7 +7,7 @@ import math
 import threading
 import time
 import warnings
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Any
 
 import sinter
@@ -72,18 +72,24 @@ def collect_on_cluster(
             yield from run.gather()
 
 
-def _connect(address: str) -> Any:
+@contextlib.contextmanager
+def _connect(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
         raise InputError(
             "A scheduler needs Dask. Install it with `pip install 'dask[distributed]'`."
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"No Dask scheduler answers at {address!r} ({error}). Check the address.") from None
+    # Dask logs a traceback for each failure that is reported here in a sentence.
+    with distributed.utils.silence_logging_cmgr(logging.CRITICAL):
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address!r} ({error}). Check the address."
+            ) from None
+        with client:
+            yield client
 
 
 class _Run:
@@ -149,7 +155,8 @@ class _Run:
                 raise
             except Exception as error:
                 raise InputError(
-                    f"A cluster job failed ({error!r}). Results so far are kept; run again."
+                    f"The cluster lost a job ({error!r}). Results so far are kept; "
+                    "check the scheduler and its workers, and run again."
                 ) from None
             finally:
                 job.release()

@@ -67,6 +67,8 @@ def sweep(
         raise InputError(
             f"The sweep has {count:,} tasks, and the limit is {MAX_TASKS:,}. Use a coarser grid."
         )
+    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(f"scheduler must be an address such as tcp://127.0.0.1:8786, but is {scheduler!r}.")
     if scheduler is not None and workers is not None:
         raise InputError("A scheduler brings its own workers. Give workers or scheduler, not both.")
     processes = _cores() if workers is None else whole_number("workers", workers, 1, _MAX_WORKERS)

@@ -127,6 +127,7 @@ SWEEP = "sweep --max-shots 10 --out new.csv"
         (f"{SWEEP} --distance 3 --case I --sigma 0.1", "Case I"),
         (f"{SWEEP} --distance 3 --sigma 0.1 --decoder best", "Choose from"),
         (f"{SWEEP} --distance 3 --circuits c.stim", "already fix"),
+        (f"{SWEEP} --distance 3 --sigma 0.1 --scheduler=", "must be an address"),
         (f"{SWEEP} --circuits qubits.stim", "plain qubit"),
         ("sweep --distance 3 --sigma 0.1 --max-shots 0 --out new.csv", "max_shots"),
     ],

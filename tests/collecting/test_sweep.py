@@ -200,3 +200,13 @@ def test_cluster_survives_a_killed_worker_and_shares_its_file_with_local_runs(sw
         assert sweeps.start(ENDLESS, "--max-errors", str(errors), *address).wait(120) == 0
         assert errors <= sum(row.errors for row in sweeps.rows()) < errors + 1000
     sweeps.assert_resumes()
+
+
+def test_losing_the_scheduler_is_reported(sweeps):
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster:
+        process = sweeps.start(ENDLESS, "--scheduler", cluster.scheduler_address)
+        sweeps.wait_for_rows()
+    _, messages = process.communicate(timeout=120)
+    assert process.returncode == 1
+    assert "Results so far are kept" in messages and "Traceback" not in messages
