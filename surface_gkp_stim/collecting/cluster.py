@@ -83,6 +83,8 @@ def _connect(address: str) -> Iterator[Any]:
     # Dask logs a traceback for each failure that is reported here in a sentence.
     with distributed.utils.silence_logging_cmgr(logging.CRITICAL):
         try:
+            # Given a malformed address, a client fails half-built and hangs as Python exits.
+            distributed.comm.resolve_address(address)
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(

@@ -210,3 +210,9 @@ def test_losing_the_scheduler_is_reported(sweeps):
     _, messages = process.communicate(timeout=120)
     assert process.returncode == 1
     assert "Results so far are kept" in messages and "Traceback" not in messages
+
+
+@pytest.mark.parametrize("address", ["bogus://127.0.0.1:1", "tcp://127.0.0.1:port", "127.0.0.1"])
+def test_malformed_scheduler_address_is_reported(sweeps, address):
+    _, messages = sweeps.start(10, "--scheduler", address).communicate(timeout=60)
+    assert "Check the address" in messages and "Traceback" not in messages
