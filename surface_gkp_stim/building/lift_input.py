@@ -86,7 +86,7 @@ def _read_items(circuit: stim.Circuit) -> Iterator[Operation | Block]:
             raise refusal(str(item), error) from None
 
 
-def _check_tag(instruction: stim.CircuitInstruction) -> Tag:
+def _check_tag(instruction: stim.CircuitInstruction) -> None:
     tag = Tag(instruction.tag)
     if tag.word == "surface-gkp":
         raise InputError("this is already a GKP circuit. Lift the qubit circuit that it came from.")
@@ -95,7 +95,6 @@ def _check_tag(instruction: stim.CircuitInstruction) -> Tag:
     if instruction.name == "OBSERVABLE_INCLUDE":
         tag.choice("basis", ("X", "Z"))
     tag.finish()
-    return tag
 
 
 def _head(instruction: stim.CircuitInstruction, name: str, tag: str) -> str:

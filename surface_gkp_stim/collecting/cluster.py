@@ -1,6 +1,5 @@
 """Runs a sweep's tasks on Dask distributed, as short jobs that each return one row."""
 
-import collections
 import contextlib
 import logging
 import math
@@ -105,7 +104,6 @@ class _Run:
         self.client, self.totals, self.budget = client, totals, budget
         self.tasks = {task.strong_id(): task for task in tasks}
         self.jobs: dict[Any, tuple[str, int]] = {}
-        self.in_flight = collections.Counter[str]()
         self.alone_since: float | None = None
 
     def _slots(self) -> int:
@@ -126,16 +124,18 @@ class _Run:
             raise InputError("No worker came. Results so far are kept; start workers and run again.")
         return 2 * max(1, threads)
 
+    def _in_flight(self, key: str) -> int:
+        return sum(shots for owner, shots in self.jobs.values() if owner == key)
+
     def submit(self) -> None:
         slots = self._slots()
         for key, task in self.tasks.items():
             while len(self.jobs) < slots and (
-                shots := _job_size(self.totals.get(key), self.in_flight[key], self.budget, slots)
+                shots := _job_size(self.totals.get(key), self._in_flight(key), self.budget, slots)
             ):
                 arguments = str(task.circuit), task.decoder, task.json_metadata["revision"], shots
                 # Without pure=False, Dask would run equal jobs once and we would count the result twice.
                 self.jobs[self.client.submit(_sample, *arguments, pure=False)] = key, shots
-                self.in_flight[key] += shots
 
     def gather(self) -> Generator[sinter.TaskStats, None, None]:
         """Dask itself gives the jobs of a dead worker to another."""
@@ -147,8 +147,7 @@ class _Run:
         ):
             distributed.wait(list(self.jobs), timeout=1, return_when="FIRST_COMPLETED")
         for job in [job for job in self.jobs if job.done()]:
-            key, shots = self.jobs.pop(job)
-            self.in_flight[key] -= shots
+            key, _ = self.jobs.pop(job)
             try:
                 stats = job.result(timeout=_CONNECT_SECONDS)
             except TimeoutError:

@@ -35,14 +35,18 @@ def read_stats(*paths: FilePath) -> list[sinter.TaskStats]:
 def totals(rows: Iterable[sinter.TaskStats]) -> dict[str, sinter.TaskStats]:
     summed: dict[str, sinter.TaskStats] = {}
     for row in rows:
-        earlier = summed.get(row.strong_id)
-        if earlier and (earlier.decoder, earlier.json_metadata) != (row.decoder, row.json_metadata):
-            raise InputError(
-                f"Rows with strong_id {row.strong_id!r} differ in decoder or metadata. "
-                "Undo the edit that did this."
-            )
-        summed[row.strong_id] = earlier + row if earlier else row
+        add_row(summed, row)
     return summed
+
+
+def add_row(summed: dict[str, sinter.TaskStats], row: sinter.TaskStats) -> None:
+    earlier = summed.get(row.strong_id)
+    if earlier and (earlier.decoder, earlier.json_metadata) != (row.decoder, row.json_metadata):
+        raise InputError(
+            f"Rows with strong_id {row.strong_id!r} differ in decoder or metadata. "
+            "Undo the edit that did this."
+        )
+    summed[row.strong_id] = earlier + row if earlier else row
 
 
 def without_torn_row(text: str) -> str:

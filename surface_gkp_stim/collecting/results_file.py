@@ -10,7 +10,7 @@ from pathlib import Path
 import filelock
 import sinter
 
-from surface_gkp_stim.collecting.results import COLUMNS, parse_rows, totals, without_torn_row
+from surface_gkp_stim.collecting.results import COLUMNS, add_row, parse_rows, totals, without_torn_row
 from surface_gkp_stim.inputs import FilePath, InputError, decode_text, replacing
 
 
@@ -65,8 +65,7 @@ class ResultsFile:
             except OSError:
                 file.truncate(size)
                 raise
-        earlier = self.totals.get(row.strong_id)
-        self.totals[row.strong_id] = earlier + row if earlier else row
+        add_row(self.totals, row)
 
 
 @contextlib.contextmanager

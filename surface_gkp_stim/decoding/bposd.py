@@ -23,7 +23,7 @@ class BpOsdEngine(Engine):
         self._decoder = None
         if detectors.nnz:
             checks = scipy.sparse.csr_matrix(detectors)
-            # ldpc writes out of bounds if the order exceeds the number of free columns.
+            # The order cannot exceed the number of free columns.
             order = min(_OSD_ORDER, max(0, checks.shape[1] - checks.shape[0]))
             self._decoder = ldpc.BpOsdDecoder(
                 checks,

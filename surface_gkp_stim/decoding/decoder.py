@@ -15,7 +15,7 @@ from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.rules import AnalogRule, HardRule, PaperRule, Rule
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array, InputError, bit_table, real_array, require_same_shots, shot_table
-from surface_gkp_stim.matching.engines import BlossomEngine, Engine, NoSolutionError, PyMatchingEngine
+from surface_gkp_stim.matching.engines import BlossomEngine, Engine, PyMatchingEngine, solve_in_chunks
 from surface_gkp_stim.matching.symptoms import target_text
 from surface_gkp_stim.model.shift_model import ShiftModel, require_model
 
@@ -128,15 +128,12 @@ class Decoder:
         fired = bit_table("detection_events", detection_events, self._model.num_detectors, "detector")
         require_same_shots(residues=table, detection_events=fired)
         step = chunk_size(self._model.num_outcomes, self._blocks.rule.chunk_scale)
-        results = []
-        for start in range(0, max(1, len(table)), step):
-            rows = slice(start, start + step)
-            _check_residues(table[rows], start)
-            try:
-                results.append(work(to_blocks(table[rows]), fired[rows]).copy())
-            except NoSolutionError as error:
-                raise NoSolutionError(start + error.shot) from None
-        return np.concatenate(results)
+
+        def solve(rows: slice) -> Array:
+            _check_residues(table[rows], rows.start)
+            return work(to_blocks(table[rows]), fired[rows]).copy()
+
+        return solve_in_chunks(solve, len(table), step)
 
 
 def _check_residues(table: Array, first_shot: int) -> None:

@@ -1,6 +1,7 @@
 """Two exact matchers behind one interface: the compiled one, and PyMatching as its reference."""
 
 import abc
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
@@ -25,6 +26,17 @@ class NoSolutionError(InputError):
             f"No set of possible faults explains the detection events of shot {self.shot}. "
             "Check that the data comes from this circuit or error model."
         )
+
+
+def solve_in_chunks(solve: Callable[[slice], Array], shots: int, step: int) -> Array:
+    """Joins the results for each `step` shots. With no shots, one empty chunk still gives the shape."""
+    results = []
+    for start in range(0, max(1, shots), step):
+        try:
+            results.append(solve(slice(start, start + step)))
+        except NoSolutionError as error:
+            raise NoSolutionError(start + error.shot) from None
+    return np.concatenate(results)
 
 
 class Engine(abc.ABC):

@@ -9,7 +9,7 @@ import stim
 
 from surface_gkp_stim.compiled.lanes import padded
 from surface_gkp_stim.inputs import Array, InputError, bit_table, require_same_shots, shot_table
-from surface_gkp_stim.matching.engines import MAX_DETECTORS, BlossomEngine, NoSolutionError
+from surface_gkp_stim.matching.engines import MAX_DETECTORS, BlossomEngine, solve_in_chunks
 from surface_gkp_stim.matching.symptoms import read_errors, symptom_matrices, target_text
 
 _CHUNK_ELEMENTS = 1 << 18
@@ -74,14 +74,9 @@ class SoftMatcher:
         table = shot_table("weights", weights, len(self._default_weights), "error")
         require_same_shots(detection_events=fired, weights=table)
         step = max(16, _CHUNK_ELEMENTS // max(1, len(self._error_of_edge)))
-        results = []
-        for start in range(0, max(1, len(fired)), step):
-            rows = slice(start, start + step)
-            try:
-                results.append(solve(self._edge_weights(table[rows]), fired[rows]))
-            except NoSolutionError as error:
-                raise NoSolutionError(start + error.shot) from None
-        return np.concatenate(results)
+        return solve_in_chunks(
+            lambda rows: solve(self._edge_weights(table[rows]), fired[rows]), len(fired), step
+        )
 
     def _edge_weights(self, table: Array) -> Array:
         if np.isnan(table).any():

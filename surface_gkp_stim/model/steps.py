@@ -40,11 +40,6 @@ class Step:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Header(Step):
-    pass
-
-
-@dataclass(frozen=True, kw_only=True)
 class Tick(Step):
     pass
 

@@ -142,7 +142,7 @@ def _couplings(gate: str, a: int, b: int, sign: int) -> tuple[Coupling, Coupling
 
 def _header(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
     tag.check_version()
-    return steps.Header(**common)
+    return Step(**common)
 
 
 def _inert(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
