@@ -11,7 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from surface_gkp_stim.decoding.decoder import DEFAULT_DECODER, Decoder
+from surface_gkp_stim.decoding.decoder import Decoder
+from surface_gkp_stim.decoding.table import DEFAULT_DECODER
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.model.shift_model import ShiftModel
@@ -87,7 +88,7 @@ def _wraps(model: ShiftModel, sizes: Array) -> list[_Wrap]:
     wraps = []
     for index, outcome in enumerate(model.outcomes):
         detectors = tuple(flips.indices[flips.indptr[index] : flips.indptr[index + 1]].tolist())
-        place = coordinates.get(model._corrected_modes.get(index, outcome.mode))
+        place = coordinates.get(model.corrected_modes.get(index, outcome.mode))
         if detectors and model.variances[index]:
             if not place:
                 raise InputError(f"Drawing a shot needs QUBIT_COORDS for mode {outcome.mode}. Add them.")

@@ -3,7 +3,7 @@
 import argparse
 
 from surface_gkp_stim.cli.options import protect_inputs
-from surface_gkp_stim.decoding.decoder import DEFAULT_DECODER, RECIPES
+from surface_gkp_stim.decoding.table import DEFAULT_DECODER, RECIPES
 from surface_gkp_stim.inputs import Array, InputError, require_same_shots
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.sampling.shots import Shots

@@ -16,7 +16,7 @@ from surface_gkp_stim.cli.options import (
 from surface_gkp_stim.collecting.results import rate_interval
 from surface_gkp_stim.collecting.sweep import sweep
 from surface_gkp_stim.collecting.tasks import DECODERS
-from surface_gkp_stim.decoding.decoder import DEFAULT_DECODER
+from surface_gkp_stim.decoding.table import DEFAULT_DECODER
 
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _LEADING_KEYS = ["scheme", "d", "r", "sigma_gkp", "sigma"]

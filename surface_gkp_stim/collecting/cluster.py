@@ -14,7 +14,7 @@ import stim
 
 from surface_gkp_stim.collecting.samplers import CompiledGkpSampler
 from surface_gkp_stim.collecting.tasks import BASELINE, Budget
-from surface_gkp_stim.decoding.decoder import RECIPES
+from surface_gkp_stim.decoding.table import RECIPES
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model.shift_model import ShiftModel
 

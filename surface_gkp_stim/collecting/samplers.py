@@ -6,7 +6,7 @@ import time
 import numpy as np
 import sinter
 
-from surface_gkp_stim.decoding.decoder import RECIPES, BlockDecoder
+from surface_gkp_stim.decoding.table import RECIPES, build_method
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.sampling.sampler import BlockSampler
@@ -36,13 +36,15 @@ class CompiledGkpSampler(sinter.CompiledSampler):
     def __init__(self, model: ShiftModel, name: str, task: sinter.Task, seed: int | None = None) -> None:
         if model.num_observables == 0:
             raise InputError("The circuit has no observable, so no shot can fail. Add an OBSERVABLE_INCLUDE.")
-        self._decoder = BlockDecoder(model, name)
-        self._sampler = BlockSampler(model, seed, self._decoder.rule.chunk_scale)
+        self._decoder = build_method(model, name)
+        self._sampler = BlockSampler(model, seed, self._decoder.chunk_scale)
         self._detector_mask = _unpacked(task.postselection_mask, model.num_detectors)
         self._observable_mask = _unpacked(task.postselected_observables_mask, model.num_observables)
-        by_basis = {basis: index for index, basis in model._bases.items()}
+        by_basis = {basis: index for index, basis in model.observable_bases.items()}
         # Logical X, Y and Z are told apart only for one logical qubit with both observables marked.
-        self._z_and_x = [by_basis["Z"], by_basis["X"]] if len(model._bases) == len(by_basis) == 2 else None
+        self._z_and_x = (
+            [by_basis["Z"], by_basis["X"]] if len(model.observable_bases) == len(by_basis) == 2 else None
+        )
         self._next_batch = 16
         # Compiling or loading kernels must not count as sampling time.
         residues, detection_events, _ = self._sampler.sample(0)

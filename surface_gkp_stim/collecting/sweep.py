@@ -12,7 +12,7 @@ from surface_gkp_stim.collecting.cluster import collect_on_cluster
 from surface_gkp_stim.collecting.local import collect_locally
 from surface_gkp_stim.collecting.results_file import ResultsFile, open_results
 from surface_gkp_stim.collecting.tasks import MAX_TASKS, Budget, built_point, file_point, make_tasks
-from surface_gkp_stim.decoding.decoder import DEFAULT_DECODER
+from surface_gkp_stim.decoding.table import DEFAULT_DECODER
 from surface_gkp_stim.inputs import FilePath, InputError, whole_number
 
 _MAX_WORKERS = 1024

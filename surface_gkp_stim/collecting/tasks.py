@@ -9,7 +9,7 @@ import stim
 
 from surface_gkp_stim.building.noise import Noise, shared_sigma
 from surface_gkp_stim.building.surface_code import default_rounds, surface_gkp_circuit
-from surface_gkp_stim.decoding.decoder import RECIPES
+from surface_gkp_stim.decoding.table import RECIPES
 from surface_gkp_stim.inputs import FilePath, InputError
 from surface_gkp_stim.model import steps
 from surface_gkp_stim.model.circuit_file import read_circuit

@@ -12,6 +12,8 @@ _OSD_ORDER = 7
 
 
 class BpOsdEngine(Engine):
+    needs_graph = False
+
     def __init__(self, detectors: scipy.sparse.csc_matrix, observables: scipy.sparse.csc_matrix) -> None:
         super().__init__(detectors, observables)
         try:

@@ -1,7 +1,6 @@
-"""The decoders by name: a weight rule and an engine each."""
+"""The public decoder, which checks its input and hands it to a method in chunks."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
@@ -9,52 +8,12 @@ import scipy.special
 import stim
 
 from surface_gkp_stim.compiled.sparse import chunk_size, from_blocks, to_blocks
-from surface_gkp_stim.decoding.bposd import BpOsdEngine
-from surface_gkp_stim.decoding.correlated import CorrelatedRule
-from surface_gkp_stim.decoding.edges import Edges
-from surface_gkp_stim.decoding.rules import AnalogRule, HardRule, PaperRule, Rule
+from surface_gkp_stim.decoding.table import DEFAULT_DECODER, build_method
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array, InputError, bit_table, real_array, require_same_shots, shot_table
-from surface_gkp_stim.matching.engines import BlossomEngine, Engine, PyMatchingEngine, solve_in_chunks
-from surface_gkp_stim.matching.symptoms import target_text
+from surface_gkp_stim.matching.engines import solve_in_chunks
 from surface_gkp_stim.model.shift_model import ShiftModel, require_model
-
-
-class Recipe(NamedTuple):
-    rule: type[Rule]
-    engine: type[Engine]
-    # Sweeps record this. Raise it when a change moves error rates, so that unlike results never pool.
-    revision: int = 1
-
-
-_RULES: dict[str, type[Rule]] = {
-    "hard": HardRule,
-    "paper": PaperRule,
-    "analog": AnalogRule,
-    "correlated": CorrelatedRule,
-}
-RECIPES = {
-    **{f"gkp-{name}": Recipe(rule, BlossomEngine) for name, rule in _RULES.items()},
-    **{f"gkp-{name}-pymatching": Recipe(rule, PyMatchingEngine) for name, rule in _RULES.items()},
-    "gkp-bposd": Recipe(AnalogRule, BpOsdEngine),
-}
-DEFAULT_DECODER = "gkp-analog"
-
-
-class BlockDecoder:
-    """Decodes residues that are already in vector lanes, unchecked."""
-
-    def __init__(self, model: ShiftModel, name: str) -> None:
-        if name not in RECIPES:
-            raise InputError(f"Unknown decoder {name!r}. Choose from: {', '.join(RECIPES)}.")
-        recipe = RECIPES[name]
-        self.edges = Edges(model, graphlike=recipe.engine is not BpOsdEngine)
-        # A rule may add edges, so it comes before the engine.
-        self.rule = recipe.rule(model, self.edges)
-        self.engine = recipe.engine(*self.edges.matrices())
-
-    def predict(self, residues: Array, detection_events: Array) -> Array:
-        return self.engine.predict(self.rule.weights(residues, detection_events), detection_events)
+from surface_gkp_stim.symptoms import target_text
 
 
 class Decoder:
@@ -66,17 +25,17 @@ class Decoder:
     def __init__(self, model: ShiftModel, name: str = DEFAULT_DECODER) -> None:
         require_model(model)
         self._model = model
-        self._blocks = BlockDecoder(model, name)
+        self._method = build_method(model, name)
 
     def decode_batch(self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike) -> Array:
         """The (shots, observables) flips predicted from (shots, outcomes) and (shots, detectors) arrays."""
-        return self._in_chunks(self._blocks.predict, residues, detection_events)
+        return self._in_chunks(self._method.predict, residues, detection_events)
 
     def wrap_probabilities(self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike) -> Array:
         """The (shots, outcomes) probability that the weight rule gives each wrap, before matching."""
 
         def by_shot(blocks: Array, fired: Array) -> Array:
-            return from_blocks(self._blocks.rule.wrap_probabilities(blocks, fired), len(fired))
+            return from_blocks(self._method.wrap_probabilities(blocks, fired), len(fired))
 
         return self._in_chunks(by_shot, residues, detection_events)
 
@@ -84,8 +43,8 @@ class Decoder:
         self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike
     ) -> stim.DetectorErrorModel:
         """One shot's graph: an error per edge, whose ln((1−p)/p) is the weight that the engine gets."""
-        weights = self._for_one_shot(self._blocks.rule.weights, residues, detection_events)
-        symptoms, model = self._blocks.edges.symptoms, self._model
+        weights = self._for_one_shot(self._method.weights, residues, detection_events)
+        symptoms, model = self._method.symptoms, self._model
         # Nearer to 1 than this, a probability would round to 1 and its weight to −∞.
         probabilities = np.minimum(scipy.special.expit(-weights.astype(np.float64)), 1 - 1e-16).tolist()
         lines = [
@@ -103,12 +62,8 @@ class Decoder:
         self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike
     ) -> list[tuple[tuple[int, ...], tuple[int, ...]]]:
         """The edges chosen for one shot, each as (detectors, observables)."""
-
-        def choose(blocks: Array, fired: Array) -> Array:
-            return self._blocks.engine.choose(self._blocks.rule.weights(blocks, fired), fired)
-
-        chosen = self._for_one_shot(choose, residues, detection_events)
-        return [self._blocks.edges.symptoms[edge] for edge in np.flatnonzero(chosen)]
+        chosen = self._for_one_shot(self._method.choose, residues, detection_events)
+        return [self._method.symptoms[edge] for edge in np.flatnonzero(chosen)]
 
     def _for_one_shot(
         self, work: Callable[[Array, Array], Array], residues: npt.ArrayLike, detection_events: npt.ArrayLike
@@ -127,7 +82,7 @@ class Decoder:
         table = shot_table("residues", residues, self._model.num_outcomes, "homodyne outcome")
         fired = bit_table("detection_events", detection_events, self._model.num_detectors, "detector")
         require_same_shots(residues=table, detection_events=fired)
-        step = chunk_size(self._model.num_outcomes, self._blocks.rule.chunk_scale)
+        step = chunk_size(self._model.num_outcomes, self._method.chunk_scale)
 
         def solve(rows: slice) -> Array:
             _check_residues(table[rows], rows.start)

@@ -7,7 +7,8 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from surface_gkp_stim.inputs import Array, InputError
-from surface_gkp_stim.matching.symptoms import (
+from surface_gkp_stim.model.shift_model import ShiftModel
+from surface_gkp_stim.symptoms import (
     SILENT,
     Symptom,
     combine,
@@ -15,7 +16,6 @@ from surface_gkp_stim.matching.symptoms import (
     symptom_matrices,
     target_text,
 )
-from surface_gkp_stim.model.shift_model import ShiftModel
 
 
 class Edges:
@@ -33,9 +33,9 @@ class Edges:
         self.symptoms: list[Symptom] = []
         self.of_outcome = [
             self._add_fault(pieces) if variance > 0 else []
-            for pieces, variance in zip(model._faults.wraps, model.variances, strict=True)
+            for pieces, variance in zip(model.faults.wraps, model.variances, strict=True)
         ]
-        self._paulis = [(self._add_fault(error.pieces), error.probability) for error in model._faults.paulis]
+        self._paulis = [(self._add_fault(error.pieces), error.probability) for error in model.faults.paulis]
         if graphlike:
             self._check_split_wraps()
 

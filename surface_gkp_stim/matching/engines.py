@@ -45,6 +45,8 @@ class Engine(abc.ABC):
     `weights` is float32 with a row per shot, or one row for all, and is padded to whole vectors.
     """
 
+    needs_graph = True
+
     def __init__(self, detectors: scipy.sparse.csc_matrix, observables: scipy.sparse.csc_matrix) -> None:
         self.detectors = detectors
         self.observables = observables

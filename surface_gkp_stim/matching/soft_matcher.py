@@ -10,7 +10,7 @@ import stim
 from surface_gkp_stim.compiled.lanes import padded
 from surface_gkp_stim.inputs import Array, InputError, bit_table, require_same_shots, shot_table
 from surface_gkp_stim.matching.engines import MAX_DETECTORS, BlossomEngine, solve_in_chunks
-from surface_gkp_stim.matching.symptoms import read_errors, symptom_matrices, target_text
+from surface_gkp_stim.symptoms import read_errors, symptom_matrices, target_text
 
 _CHUNK_ELEMENTS = 1 << 18
 _MAX_ERRORS = 20_000_000

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import stim
 
 from surface_gkp_stim.inputs import InputError
-from surface_gkp_stim.matching.symptoms import Error, Symptom, read_errors
 from surface_gkp_stim.model import steps
 from surface_gkp_stim.model.timeline import Timeline
+from surface_gkp_stim.symptoms import Error, Symptom, read_errors
 
 _PROBE = "outcome "
 

@@ -10,13 +10,13 @@ import scipy.sparse
 import stim
 
 from surface_gkp_stim.inputs import Array, FilePath, InputError
-from surface_gkp_stim.matching.symptoms import combine, symptom_matrices
 from surface_gkp_stim.model import steps
 from surface_gkp_stim.model.circuit_file import read_circuit
 from surface_gkp_stim.model.faults import find_faults
 from surface_gkp_stim.model.propagation import PARTS, propagate
 from surface_gkp_stim.model.timeline import unroll
 from surface_gkp_stim.model.vocabulary import parse
+from surface_gkp_stim.symptoms import combine, symptom_matrices
 
 
 class ShiftModel:
@@ -32,6 +32,9 @@ class ShiftModel:
         detector_matrix: H, with a column per outcome.
         observable_matrix: O, with a column per outcome.
         variances: The variance of each outcome.
+        corrected_modes: For each outcome that is fed back, the mode that it corrects.
+        observable_bases: "X" or "Z", for each observable that is marked with one.
+        faults: What each fault flips, for this package's samplers and decoders. Its form may change.
 
     >>> model = ShiftModel(stim.Circuit('''
     ...     I[surface-gkp,version=1]
@@ -51,11 +54,11 @@ class ShiftModel:
         self.circuit = circuit.copy()
         self.outcomes = timeline.outcomes
         self._sources = propagate(timeline, circuit.num_qubits)
-        self._faults = find_faults(timeline)
-        self._corrected_modes = {
+        self.faults = find_faults(timeline)
+        self.corrected_modes = {
             site.outcome: site.slot // 2 for sites in timeline.feedback.values() for site in sites
         }
-        self._bases = {
+        self.observable_bases = {
             step.index: step.basis
             for step in timeline.steps
             if isinstance(step, steps.Observable) and step.basis
@@ -65,7 +68,7 @@ class ShiftModel:
         noisy = np.flatnonzero(widths)
         self.shift_matrix = scipy.sparse.csr_matrix(self._sources.gains[:, noisy].multiply(widths[noisy]))
         self.detector_matrix, self.observable_matrix = symptom_matrices(
-            [combine(pieces) for pieces in self._faults.wraps], circuit.num_detectors, circuit.num_observables
+            [combine(pieces) for pieces in self.faults.wraps], circuit.num_detectors, circuit.num_observables
         )
 
     @classmethod

@@ -43,7 +43,7 @@ class BlockSampler:
         for_shifts, for_paulis = np.random.SeedSequence(seed).spawn(2)
         self._random_state = for_shifts.generate_state(STATE_WORDS * LANES)
         self._paulis = None
-        if (circuit := model._faults.pauli_circuit) is not None:
+        if (circuit := model.faults.pauli_circuit) is not None:
             self._paulis = circuit.compile_detector_sampler(
                 seed=int(for_paulis.generate_state(1, np.uint64)[0])
             )

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+from helpers import COMMAND, ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -13,10 +14,10 @@ print(gkp.Sampler(gkp.ShiftModel(circuit), seed=1).sample(50).residues.sum())
 """
 
 
-def start(cache):
+def start(cache, prelude=""):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-c", PROGRAM], env=environment, **pipes)
+    return subprocess.Popen([sys.executable, "-c", prelude + PROGRAM], env=environment, **pipes)
 
 
 def test_racing_processes_compile_once_and_say_so(tmp_path):
@@ -30,3 +31,29 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     out, err = start(tmp_path / "file" / "cache").communicate(timeout=200)
     assert float(out) != 0
     assert "set NUMBA_CACHE_DIR" in err
+
+
+@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-9000] + bytes(5000) + data[-4000:]])
+def test_damaged_kernel_is_compiled_again(tmp_path, damage):
+    first, _ = start(tmp_path).communicate(timeout=200)
+    [entry] = tmp_path.rglob("*.nbc")
+    entry.write_bytes(damage(entry.read_bytes()))
+    second, said = start(tmp_path).communicate(timeout=200)
+    assert (second, "compiling" in said) == (first, True)
+    assert start(tmp_path).communicate(timeout=200) == (first, "")
+
+
+@pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK"])
+def test_kernels_compile_where_locks_are_refused(tmp_path, code):
+    refuse = f"import errno, fcntl\ndef flock(*_): raise OSError(errno.{code}, 'no')\nfcntl.flock = flock"
+    out, _ = start(tmp_path, refuse).communicate(timeout=100)
+    assert float(out) != 0
+    assert list(tmp_path.rglob("*.nbc"))
+
+
+def test_disabled_jit_gets_one_sentence(tmp_path):
+    line = ["sample", ROOT / "circuits" / "by-hand.stim", "--shots", "1", "--out", tmp_path / "s.npz"]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([*COMMAND, *line], env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "unset NUMBA_DISABLE_JIT" in done.stderr

@@ -106,7 +106,7 @@ def test_calibration(sigma_gkp, sigma):
 def test_a_shot_is_decoded_alike_in_any_company():
     model = surface_model(5, 0.22)
     shots, decoder = gkp.Sampler(model, seed=106).sample(40), gkp.Decoder(model, "gkp-correlated")
-    rule = decoder._blocks.rule
+    rule = decoder._method
     together = decoder._in_chunks(rule.weights, **seen(shots))
     for index in range(40):
         assert (decoder._for_one_shot(rule.weights, **seen(shots, index)) == together[index]).all()

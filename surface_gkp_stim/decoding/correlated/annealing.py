@@ -11,8 +11,12 @@ import scipy.sparse
 
 from surface_gkp_stim.compiled.jit import inlined
 from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, store
-from surface_gkp_stim.decoding.gaussian_messages import GaussianGraph, reset_gaussians, sweep_gaussians
-from surface_gkp_stim.decoding.parity_messages import (
+from surface_gkp_stim.decoding.correlated.gaussian_messages import (
+    GaussianGraph,
+    reset_gaussians,
+    sweep_gaussians,
+)
+from surface_gkp_stim.decoding.correlated.parity_messages import (
     ParityGraph,
     evidence,
     inform_wraps,

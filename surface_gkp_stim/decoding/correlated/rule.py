@@ -14,7 +14,7 @@ from surface_gkp_stim.compiled.jit import inlined, kernel
 from surface_gkp_stim.compiled.lane_math import log
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, load, padded, store
 from surface_gkp_stim.compiled.sparse import to_blocks
-from surface_gkp_stim.decoding.annealing import (
+from surface_gkp_stim.decoding.correlated.annealing import (
     Annealer,
     Schedule,
     anneal,
@@ -22,8 +22,16 @@ from surface_gkp_stim.decoding.annealing import (
     new_annealer,
     voted_odds,
 )
+from surface_gkp_stim.decoding.correlated.gaussian_messages import compile_gaussians
+from surface_gkp_stim.decoding.correlated.pairs import (
+    MAX_PAIR_VARIANCE,
+    NO_JOINT_EDGE,
+    describe_pairs,
+    fill_pair_odds,
+    marginal_odds,
+)
+from surface_gkp_stim.decoding.correlated.parity_messages import compile_parities
 from surface_gkp_stim.decoding.edges import Edges
-from surface_gkp_stim.decoding.gaussian_messages import compile_gaussians
 from surface_gkp_stim.decoding.odds import (
     EdgeFaults,
     describe_widths,
@@ -32,18 +40,10 @@ from surface_gkp_stim.decoding.odds import (
     merged_odds,
     write_by_shot,
 )
-from surface_gkp_stim.decoding.pairs import (
-    MAX_PAIR_VARIANCE,
-    NO_JOINT_EDGE,
-    describe_pairs,
-    fill_pair_odds,
-    marginal_odds,
-)
-from surface_gkp_stim.decoding.parity_messages import compile_parities
 from surface_gkp_stim.decoding.rules import Rule
 from surface_gkp_stim.inputs import Array
-from surface_gkp_stim.matching.symptoms import SILENT, combine
 from surface_gkp_stim.model.shift_model import ShiftModel
+from surface_gkp_stim.symptoms import SILENT, combine
 
 # Nudged runs disagree more than the truth warrants. This power of their odds was fitted to undo that.
 _SHARPENING = 1.8

@@ -1,0 +1,1 @@
+"""Weights from the covariance between outcomes, by message passing."""

@@ -1,0 +1,62 @@
+"""What every decoder offers, and the usual way to offer it: weights, then an engine."""
+
+import abc
+
+import numpy as np
+
+from surface_gkp_stim.decoding.edges import Edges
+from surface_gkp_stim.decoding.rules import Rule
+from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.matching.engines import Engine
+from surface_gkp_stim.model.shift_model import ShiftModel
+from surface_gkp_stim.symptoms import Symptom
+
+
+class Method(abc.ABC):
+    """Is built once for a model, then decodes (blocks, outcomes, LANES) residues, unchecked.
+
+    Attributes:
+        symptoms: What each column of `choose` and `weights` flips.
+        chunk_scale: How many cache-sized chunks of shots it likes to get at once.
+    """
+
+    symptoms: list[Symptom]
+    chunk_scale = 1
+
+    @abc.abstractmethod
+    def predict(self, residues: Array, detection_events: Array) -> Array:
+        """The (shots, observables) flips."""
+
+    @abc.abstractmethod
+    def choose(self, residues: Array, detection_events: Array) -> Array:
+        """The (shots, columns) truth table of the correction."""
+
+    @abc.abstractmethod
+    def weights(self, residues: Array, detection_events: Array) -> Array:
+        """The (shots, columns or more) weights, in nats."""
+
+    @abc.abstractmethod
+    def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
+        """Blocks, like `residues`, of the probability of each wrap."""
+
+
+class WeightsThenEngine(Method):
+    def __init__(self, model: ShiftModel, rule: type[Rule], engine: type[Engine]) -> None:
+        self.edges = Edges(model, graphlike=engine.needs_graph)
+        # A rule may add edges, so it comes before the engine.
+        self.rule = rule(model, self.edges)
+        self.engine = engine(*self.edges.matrices())
+        self.symptoms, self.chunk_scale = self.edges.symptoms, self.rule.chunk_scale
+
+    def predict(self, residues: Array, detection_events: Array) -> Array:
+        return self.engine.predict(self.rule.weights(residues, detection_events), detection_events)
+
+    def choose(self, residues: Array, detection_events: Array) -> Array:
+        return self.engine.choose(self.rule.weights(residues, detection_events), detection_events)
+
+    def weights(self, residues: Array, detection_events: Array) -> Array:
+        weights = self.rule.weights(residues, detection_events)
+        return np.broadcast_to(weights, (len(detection_events), weights.shape[1]))
+
+    def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
+        return self.rule.wrap_probabilities(residues, detection_events)
