@@ -2,7 +2,7 @@ from .analysis.rate_plot import plot_error_rates as plot_error_rates
 from .analysis.shot_plot import plot_shot as plot_shot
 from .analysis.thresholds import Threshold as Threshold
 from .analysis.thresholds import fit_thresholds as fit_thresholds
-from .building.lift import lift as lift
+from .building.lifting.lift import lift as lift
 from .building.noise import Noise as Noise
 from .building.surface_code import surface_gkp_circuit as surface_gkp_circuit
 from .collecting.results import read_stats as read_stats

@@ -1,10 +1,9 @@
 """Checks and file handling shared by everything that takes a user's input."""
 
 import codecs
-import contextlib
 import numbers
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,6 +16,18 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the fix, so the command line prints it as it is."""
+
+
+def some_of(values: Iterable[object], most: int = 3) -> str:
+    """The first few of a list, for a message."""
+    texts = [text if len(text := str(value)) <= 40 else text[:37] + "..." for value in values]
+    return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
+
+
+def shot_count(name: str, value: object, low: int, high: int | None = None) -> int:
+    """A whole number that may be written as 1e6."""
+    whole = isinstance(value, float) and value.is_integer()
+    return whole_number(name, int(value) if whole else value, low, high)  # type: ignore[call-overload]
 
 
 def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
@@ -56,6 +67,8 @@ def shot_table(name: str, values: npt.ArrayLike, width: int, column: str) -> Arr
 
 def bit_table(name: str, values: npt.ArrayLike, width: int, column: str) -> Array:
     array = shot_table(name, values, width, column)
+    if array.dtype == np.uint8 and array.max(initial=0) <= 1:
+        array = array.view(np.bool_)
     if array.dtype != np.bool_ and not np.all((array == 0) | (array == 1)):
         raise InputError(f"{name} must hold only 0 and 1. Unpack bit-packed data with numpy.unpackbits.")
     return np.require(array, np.bool_, ["C", "W"])
@@ -91,24 +104,3 @@ def decode_text(data: bytes, path: FilePath) -> str:
         raise InputError(f"{path} holds NUL bytes, so it is not UTF-8 text. Save it as UTF-8.")
     # Joining files with `cat` leaves byte-order marks in the middle too.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
-
-
-@contextlib.contextmanager
-def replacing(path: FilePath) -> Iterator[Path]:
-    """Yields a path to write to. It takes the place of `path` only once it is whole."""
-    target = Path(path)
-    # Devices and pipes, such as /dev/stdout, must be written to and never replaced.
-    in_place = target.exists() and not target.is_file()
-    if not in_place:
-        target = target.resolve()
-    draft = target if in_place else target.with_name(f".{target.name}.{os.getpid()}.part")
-    try:
-        yield draft
-        if not in_place:
-            draft.replace(target)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Check the folder and its space.") from None
-    finally:
-        if not in_place:
-            with contextlib.suppress(OSError):
-                draft.unlink()

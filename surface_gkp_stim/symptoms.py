@@ -1,6 +1,8 @@
 """Reads the errors of a detector error model, and lays them out as sparse matrices."""
 
+import functools
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -11,6 +13,7 @@ import stim
 # The detectors and the observables that something flips, each sorted.
 Symptom: TypeAlias = tuple[tuple[int, ...], tuple[int, ...]]
 SILENT: Symptom = ((), ())
+_ERROR_LINE = re.compile(r"^error(?:\[(.*?)\])?\((.*?)\)(.*)", re.MULTILINE)
 
 
 class Error(NamedTuple):
@@ -21,6 +24,9 @@ class Error(NamedTuple):
 
 def combine(symptoms: Iterable[Symptom]) -> Symptom:
     """What several faults flip together."""
+    symptoms = list(symptoms)
+    if len(symptoms) == 1:
+        return symptoms[0]
     detectors: set[int] = set()
     observables: set[int] = set()
     for flipped_detectors, flipped_observables in symptoms:
@@ -29,14 +35,21 @@ def combine(symptoms: Iterable[Symptom]) -> Symptom:
     return tuple(sorted(detectors)), tuple(sorted(observables))
 
 
+def _symptom(text: str) -> Symptom:
+    targets = text.split()
+    if len(set(targets)) < len(targets):
+        targets = [target for target in set(targets) if targets.count(target) % 2]
+    return (
+        tuple(sorted(int(target[1:]) for target in targets if target[0] == "D")),
+        tuple(sorted(int(target[1:]) for target in targets if target[0] == "L")),
+    )
+
+
 def read_errors(model: stim.DetectorErrorModel) -> Iterator[Error]:
-    for instruction in model.flattened():
-        if isinstance(instruction, stim.DemInstruction) and instruction.type == "error":
-            pieces = tuple(
-                combine(((t.val,), ()) if t.is_relative_detector_id() else ((), (t.val,)) for t in group)
-                for group in instruction.target_groups()
-            )
-            yield Error(instruction.tag, instruction.args_copy()[0], pieces)
+    """Reads the text, which is several times as fast as asking Stim for each target."""
+    symptom = functools.cache(_symptom)
+    for tag, probability, targets in _ERROR_LINE.findall(str(model.flattened())):
+        yield Error(tag, float(probability), tuple(symptom(piece.strip()) for piece in targets.split("^")))
 
 
 def incidence(columns: Sequence[Sequence[int]], num_rows: int) -> scipy.sparse.csc_matrix:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.stats
 
-from surface_gkp_stim.analysis.families import Point
+from surface_gkp_stim.analysis.rows import Point
 from surface_gkp_stim.inputs import Array
 
 Z_95 = float(scipy.stats.norm.ppf(0.975))

@@ -1,70 +1,53 @@
 """Sorts results into families: curves, one for each distance, along one line in noise space."""
 
-import json
-import math
-import numbers
+import dataclasses
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import sinter
 
-from surface_gkp_stim.gkp.units import sigma_from_db
-from surface_gkp_stim.inputs import InputError
-
-# `p` lets a bare-qubit sweep be fitted beside the GKP ones.
-NOISE_KEYS = ("sigma_gkp", "sigma", "sigma_p", "sigma_c", "sigma_m", "p")
-ERROR_KINDS = ("any", "x", "y", "z")
-_NOT_SETTINGS = {*NOISE_KEYS, "d", "r", "squeezing_db", "kappa_over_g", "path"}
+from surface_gkp_stim.analysis.rows import NOISE_KEYS, Point, Row, read_rows
+from surface_gkp_stim.analysis.settings import group_by_settings
 
 
-class Point(NamedTuple):
-    distance: int
-    noise: float
-    shots: int  # Those that postselection kept.
-    errors: int
-    rounds: int | None = None
-
-
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Family:
     decoder: str
     parameter: str
     settings: dict[str, Any]  # What its points share.
     ratios: dict[str, float]  # The noise keys that move in proportion to `parameter`.
+    following: dict[str, str]  # For each key that varies but splits nothing, what it follows.
     points: list[Point]
+    clashes: list[Point]  # Of unlike circuits that the metadata puts at one place. No fit uses them.
 
 
 def describe(parameter: str, settings: dict[str, Any], ratios: dict[str, float]) -> str:
     tied = [f"{key}={ratio:g}·{parameter}".replace("=1·", "=") for key, ratio in ratios.items()]
-    return ", ".join([*tied, *(f"{key}={value}" for key, value in settings.items())])
-
-
-class _Row(NamedTuple):
-    noise: dict[str, float]
-    point: Point
+    shown = (
+        f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}"
+        for key, value in settings.items()
+    )
+    return ", ".join([*tied, *shown])
 
 
 def find_families(stats: Iterable[sinter.TaskStats], errors: str = "any") -> list[Family]:
-    if errors not in ERROR_KINDS:
-        raise InputError(f"errors must be one of {', '.join(ERROR_KINDS)}, but is {errors!r}.")
-    groups: dict[tuple[str, str], list[_Row]] = defaultdict(list)
-    for task in stats:
-        if not isinstance(task, sinter.TaskStats):
-            raise InputError(f"Expected sinter.TaskStats, as from read_stats(path), but got {task!r}.")
-        row = _read_row(task, errors)
-        settings = {key: value for key, value in task.json_metadata.items() if key not in _NOT_SETTINGS}
-        if row.point.shots:
-            groups[task.decoder, json.dumps(settings, sort_keys=True)].append(row)
-    if not groups:
-        raise InputError("There are no results. Collect some with `surface-gkp sweep`.")
     families = [
-        _family(decoder, json.loads(settings) | rounds, rows)
-        for (decoder, settings), group in groups.items()
-        for line in _cover(group, _lines_through, lambda row: tuple(row.noise.items()))
+        _family(group.settings | revision | rounds, group.following, rows)
+        for group in group_by_settings(read_rows(stats, errors))
+        for revision, decoded in _split_by_decoder(group.rows)
+        for line in _cover(decoded, _lines_through, lambda row: tuple(row.noise.items()))
         for rounds, rows in _split_by_rounds(line)
     ]
+    if clashing := [family for family in families if family.clashes]:
+        first = clashing[0]
+        warnings.warn(
+            f"Unlike circuits have the same metadata, as at d = {first.clashes[0].distance} and "
+            f"{first.parameter} = {first.clashes[0].noise:g}. They are never pooled, and no fit uses them. "
+            "Give their files names that differ, such as code=a,d=3.stim, and sweep again.",
+            stacklevel=3,
+        )
     return sorted(
         families,
         key=lambda f: (
@@ -76,39 +59,38 @@ def find_families(stats: Iterable[sinter.TaskStats], errors: str = "any") -> lis
     )
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf
+def splitting_keys(family: Family, families: list[Family]) -> list[str]:
+    """The fewest settings that part a family with one distance, or one noise value, from another like it."""
 
+    def axes(each: Family) -> list[set[float]]:
+        return [{point.distance for point in each.points}, {point.noise for point in each.points}]
 
-def _read_row(task: sinter.TaskStats, errors: str) -> _Row:
-    metadata = dict(task.json_metadata) if isinstance(task.json_metadata, dict) else {}
-    if "sigma_gkp" not in metadata and _is_number(metadata.get("squeezing_db")):
-        metadata["sigma_gkp"] = sigma_from_db(metadata["squeezing_db"])
-    if "sigma" not in metadata and _is_number(metadata.get("kappa_over_g")):
-        metadata["sigma"] = math.sqrt(metadata["kappa_over_g"])
-    noise = {key: metadata[key] for key in NOISE_KEYS if metadata.get(key) is not None}
-    sizes: list[Any] = [metadata.get("d"), metadata.get("r", 1)]
-    if (
-        not noise
-        or not all(map(_is_number, [*sizes, *noise.values()]))
-        or not all(n >= 1 and n % 1 == 0 for n in sizes)
-    ):
-        raise InputError(
-            f"A row has the metadata {json.dumps(task.json_metadata)}, but needs a whole d and numeric "
-            "noise. Name circuits like d=5,sigma_gkp=0.19,sigma=0.stim, and give sinter collect "
-            "--metadata_func auto."
+    def completes(other: Family) -> bool:
+        own, its = axes(family), axes(other)
+        return (other.decoder, other.parameter) == (family.decoder, family.parameter) and any(
+            len(own[k]) == len(its[k]) == 1 and own[k] != its[k] and own[1 - k] & its[1 - k] for k in range(2)
         )
-    count = task.errors
-    if errors != "any":
-        if count and not any(key.startswith("logical_") for key in task.custom_counts):
-            raise InputError(f"The {task.decoder} rows do not tell X, Y and Z errors apart. Count any error.")
-        count = task.custom_counts[f"logical_{errors}"]
-    rounds = int(metadata["r"]) if "r" in metadata else None
-    point = Point(int(metadata["d"]), 0.0, task.shots - task.discards, count, rounds)
-    return _Row({key: float(value) for key, value in noise.items()}, point)
+
+    differences = (
+        sorted(
+            key
+            for key in family.settings | other.settings
+            if family.settings.get(key) != other.settings.get(key)
+        )
+        for other in filter(completes, families)
+    )
+    return min(filter(None, differences), key=len, default=[])
 
 
-def _lines_through(row: _Row) -> Iterator[Hashable]:
+def _split_by_decoder(rows: list[Row]) -> Iterator[tuple[dict[str, Any], list[Row]]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row.decoder, repr(row.settings.get("revision"))].append(row)
+    for group in groups.values():
+        yield {key: value for key, value in group[0].settings.items() if key == "revision"}, group
+
+
+def _lines_through(row: Row) -> Iterator[Hashable]:
     """Along each axis, and along the ray from the origin."""
     for moving in row.noise:
         yield moving, tuple(item for item in row.noise.items() if item[0] != moving)
@@ -117,8 +99,8 @@ def _lines_through(row: _Row) -> Iterator[Hashable]:
 
 
 def _cover(
-    rows: Sequence[_Row], labels: Callable[[_Row], Iterable[Hashable]], place: Callable[[_Row], Hashable]
-) -> list[list[_Row]]:
+    rows: Sequence[Row], labels: Callable[[Row], Iterable[Hashable]], place: Callable[[Row], Hashable]
+) -> list[list[Row]]:
     """Of the sets of rows that share a label, those with most places, until every row is in one."""
     members = defaultdict(list)
     for index, row in enumerate(rows):
@@ -133,7 +115,7 @@ def _cover(
     return chosen
 
 
-def _split_by_rounds(rows: list[_Row]) -> Iterator[tuple[dict[str, Any], list[_Row]]]:
+def _split_by_rounds(rows: list[Row]) -> Iterator[tuple[dict[str, Any], list[Row]]]:
     """Rounds are a setting only where one distance was run with several."""
     if len({(row.point.distance, row.point.rounds) for row in rows}) == len(
         {row.point.distance for row in rows}
@@ -141,7 +123,7 @@ def _split_by_rounds(rows: list[_Row]) -> Iterator[tuple[dict[str, Any], list[_R
         yield {}, rows
         return
 
-    def rules(row: _Row) -> list[Hashable]:
+    def rules(row: Row) -> list[Hashable]:
         rounds = row.point.rounds or 0
         return [f"{rounds / row.point.distance:g}·d", rounds]
 
@@ -153,15 +135,31 @@ def _split_by_rounds(rows: list[_Row]) -> Iterator[tuple[dict[str, Any], list[_R
         yield {"r": first[0] if first[0] == last[0] else first[1]}, group
 
 
-def _family(decoder: str, settings: dict[str, Any], rows: list[_Row]) -> Family:
+def _family(settings: dict[str, Any], following: dict[str, str], rows: list[Row]) -> Family:
     farthest = max((row.noise for row in rows), key=lambda noise: sum(noise.values()))
     moving = [key for key in farthest if len({row.noise[key] for row in rows}) > 1]
     parameter = (moving or [key for key in farthest if farthest[key]] or list(farthest))[0]
     fixed = {key: value for key, value in farthest.items() if key != parameter and key not in moving}
-    pooled: dict[tuple[int, float], Point] = {}
+    counted = {row.point.observables for row in rows} - {None}
+    tasks: dict[tuple[int, float], dict[str, Point]] = defaultdict(dict)
     for row in rows:
-        key = row.point.distance, row.noise[parameter]
-        shots, errors = pooled[key][2:4] if key in pooled else (0, 0)
-        pooled[key] = Point(*key, shots + row.point.shots, errors + row.point.errors, row.point.rounds)
-    ratios = {key: farthest[key] / farthest[parameter] for key in moving[1:]}
-    return Family(decoder, parameter, fixed | settings, ratios, [pooled[key] for key in sorted(pooled)])
+        point = row.point._replace(noise=row.noise[parameter])
+        if len(counted) == 1:  # A row with no error cannot show how many observables there are.
+            point = point._replace(observables=next(iter(counted)))
+        here = tasks[point.distance, point.noise]
+        here[row.strong_id] = _added(here[row.strong_id], point) if row.strong_id in here else point
+    places = [list(tasks[place].values()) for place in sorted(tasks)]
+    return Family(
+        decoder=rows[0].decoder,
+        parameter=parameter,
+        settings=fixed | settings,
+        ratios={key: farthest[key] / farthest[parameter] for key in moving[1:]},
+        following=following,
+        points=[points[0] for points in places if len(points) == 1],
+        clashes=[point for points in places if len(points) > 1 for point in points],
+    )
+
+
+def _added(a: Point, b: Point) -> Point:
+    others = tuple(x + y for x, y in zip(a.other_kinds, b.other_kinds, strict=True))
+    return a._replace(shots=a.shots + b.shots, errors=a.errors + b.errors, other_kinds=others)

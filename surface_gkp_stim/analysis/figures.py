@@ -4,7 +4,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from surface_gkp_stim.inputs import FilePath, InputError, replacing
+from surface_gkp_stim.inputs import FilePath, InputError
+from surface_gkp_stim.outputs import writing
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -18,5 +19,5 @@ def figure_format(path: FilePath) -> str:
 
 def save_figure(figure: Figure, path: FilePath) -> None:
     kind = figure_format(path)
-    with replacing(path) as draft:
-        figure.savefig(draft, format=kind, dpi=130)
+    with writing(path) as file:
+        figure.savefig(file, format=kind, dpi=130)

@@ -1,6 +1,8 @@
 """Logical error rate against noise: the paper's main figure."""
 
 import itertools
+import textwrap
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -13,20 +15,26 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from surface_gkp_stim.analysis.families import Family, Point, describe, find_families
-from surface_gkp_stim.analysis.thresholds import fit_family
-from surface_gkp_stim.collecting.results import rate_interval
-from surface_gkp_stim.inputs import Array, InputError
+from surface_gkp_stim.analysis.curves import draw_against_distance, draw_against_noise
+from surface_gkp_stim.analysis.families import Family, describe, find_families
+from surface_gkp_stim.analysis.thresholds import Threshold, fit_family
+from surface_gkp_stim.inputs import InputError, some_of, whole_number
 
-_MAX_PANELS = 24
-_STYLES: dict[str, Any] = {"gkp-analog": "-", "gkp-hard": ":", "gkp-paper": "--", "gkp-correlated": "-."}
+_MAX_PANELS = 40
+_LINES: dict[str, Any] = {"gkp-analog": "-", "gkp-hard": ":", "gkp-paper": "--", "gkp-correlated": "-."}
+_MARKERS = ".sDP*ph<>"
 _SYMBOLS = {"sigma_gkp": r"$\sigma_\mathrm{gkp}$", "sigma": r"$\sigma$"}
+# Noise that spans this factor gets a logarithmic axis.
+_DECADES = 10
+_TITLE_WIDTH = 44
 
 
 def plot_error_rates(
     stats: Iterable[sinter.TaskStats], *, errors: str = "any", per: str = "shot", min_distance: int = 1
 ) -> Figure:
     """A panel for each line through noise space, with error bands and fitted thresholds.
+
+    A panel with a single noise value has the distance as its axis.
 
     Args:
         errors: "any" logical error, or only "x", "y" or "z".
@@ -35,39 +43,91 @@ def plot_error_rates(
     """
     if per not in ("shot", "round"):
         raise InputError(f"per must be shot or round, but is {per!r}.")
+    whole_number("min_distance", min_distance, 1)
     families = find_families(stats, errors)
-    if per == "round" and any(point.rounds is None for family in families for point in family.points):
-        raise InputError("Rates per round need the metadata key r. Plot per shot instead.")
-    panels = defaultdict(list)
-    for family in families:
-        shown = {key: value for key, value in family.settings.items() if key != "revision"}
-        panels[family.parameter, describe(family.parameter, shown, family.ratios)].append(family)
-    if len(panels) > _MAX_PANELS:
-        raise InputError(f"That is {len(panels)} panels, and the limit is {_MAX_PANELS}. Plot fewer results.")
-
-    distances = sorted({point.distance for family in families for point in family.points})
+    if per == "round":
+        _check_per_round(families)
+    panels = _panels(families)
+    distances = sorted({point.distance for family in families for point in family.points + family.clashes})
     colours = dict(
-        zip(distances, matplotlib.colormaps["viridis"](np.linspace(0.85, 0, len(distances))), strict=True)
+        zip(
+            distances,
+            matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(distances))[::-1]),
+            strict=True,
+        )
     )
-    styles = _line_styles(families)
-    columns = min(3, len(panels))
+    styles = _styles(families)
+    columns = min(3 if len(panels) < 16 else 5, len(panels))
     rows = -(-len(panels) // columns)
-    figure = Figure(figsize=(4.6 * columns + 1.8, 4.6 * rows), layout="constrained")
+    legend_width = 1.2 + 0.075 * min(40, max(map(len, styles)))
+    height = max(4.6 * rows, 0.22 * (len(distances) + len(styles) + 2))
+    figure = Figure(figsize=(4.6 * columns + legend_width, height), layout="constrained")
     for index, ((parameter, title), members) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
-        for order, family in enumerate(members):
-            style = styles[_name(family, families)]
-            _draw_curves(axes, family, per, colours, style)
-            _mark_threshold(axes, family, min_distance, style, order)
-        _label(axes, parameter, title, members[0])
+        axes.set_yscale("log")
+        axes.grid(alpha=0.25)
         axes.set_ylabel(f"logical {'' if errors == 'any' else errors.upper() + ' '}error rate per {per}")
+        drawn = [(family, styles[_name(family, families)]) for family in members]
+        noises = sorted({point.noise for family in members for point in family.points + family.clashes})
+        if len(noises) == 1:
+            title = ", ".join(filter(None, [f"{parameter}={noises[0]:.6g}", title]))
+            draw_against_distance(axes, drawn, per, colours)
+        else:
+            draw_against_noise(axes, drawn, per, colours)
+            _label_noise(axes, parameter, noises, members[0])
+            _mark_thresholds(
+                axes, [(fit_family(family, families, min_distance), style) for family, style in drawn]
+            )
+        lines = textwrap.wrap(title, _TITLE_WIDTH, max_lines=4, placeholder=" ...")
+        axes.set_title("\n".join(lines), parse_math=False, fontsize="medium")
 
-    handles = [Line2D([], [], color=colour, linewidth=3) for colour in colours.values()]
-    handles += [Line2D([], [], color="black", linestyle=style) for style in styles.values()]
-    labels = [*(f"d = {distance}" for distance in distances), *styles]
-    for text in figure.legend(handles, labels, loc="outside right center", frameon=False).get_texts():
-        text.set_parse_math(False)
+    keys = {f"d = {distance}": {"color": colour, "linewidth": 3} for distance, colour in colours.items()}
+    keys |= {name: {"color": "black", **style} for name, style in styles.items()}
+    if any(family.clashes for family in families):
+        keys["unlike circuits"] = {"color": "black", "marker": "x", "linestyle": "none"}
+    handles = [Line2D([], [], **style) for style in keys.values()]
+    # A legend would drop a label that starts with an underscore, so the labels are set afterwards.
+    legend = figure.legend(
+        handles, ["-"] * len(keys), loc="outside right center", frameon=False, handlelength=3.5
+    )
+    for text, label in zip(legend.get_texts(), keys, strict=True):
+        text.set(text=textwrap.fill(label, 40), parse_math=False)
     return figure
+
+
+def _check_per_round(families: list[Family]) -> None:
+    points = [point for family in families for point in family.points + family.clashes]
+    if any(point.rounds is None for point in points):
+        raise InputError("Rates per round need the metadata key r. Plot per shot instead.")
+    if unknown := sum(point.observables is None for point in points):
+        warnings.warn(
+            f"{unknown} points do not say how many observables they have, so one is assumed. If there are "
+            "more, give --observables or the metadata key observables.",
+            stacklevel=3,
+        )
+
+
+def _panels(families: list[Family]) -> dict[tuple[str, str], list[Family]]:
+    """Decoders share a panel, so their revisions and their own tables of options choose none."""
+    tables = defaultdict(set)
+    for family in families:
+        for key, value in family.settings.items():
+            if isinstance(value, dict):
+                tables[key].add((family.decoder, repr(value)))
+    of_decoder = {key for key, pairs in tables.items() if 1 < len(dict(pairs)) == len(pairs)} | {"revision"}
+    panels = defaultdict(list)
+    for family in families:
+        shown = {key: value for key, value in family.settings.items() if key not in of_decoder}
+        panels[family.parameter, describe(family.parameter, shown, family.ratios)].append(family)
+    if len(panels) > _MAX_PANELS:
+        keys = {key for family in families for key in family.settings} - of_decoder
+        counts = {key: len({repr(family.settings.get(key)) for family in families}) for key in sorted(keys)}
+        varied = sorted((key for key in counts if counts[key] > 1), key=lambda key: -counts[key])
+        raise InputError(
+            f"That is {len(panels)} panels, and the limit is {_MAX_PANELS}. The rows differ in "
+            f"{some_of(varied)}; choose some with --where KEY=VALUE, or --ignore a KEY."
+        )
+    return panels
 
 
 def _name(family: Family, families: list[Family]) -> str:
@@ -76,51 +136,49 @@ def _name(family: Family, families: list[Family]) -> str:
     return f"{family.decoder} (revision {revision})" if mixed else family.decoder
 
 
-def _line_styles(families: list[Family]) -> dict[str, Any]:
-    spare = ((0, (length, 1.5, 1, 1.5, 1, 1.5)) for length in itertools.count(3, 3))
+def _styles(families: list[Family]) -> dict[str, dict[str, Any]]:
+    """The paper's decoders keep their lines. Any other has a line and a marker of its own."""
     names = sorted({_name(family, families) for family in families})
-    return {name: _STYLES.get(name) or next(spare) for name in names}
+    dashes = ((0, (length, 1.5, 1, 1.5, 1, 1.5)) for length in itertools.count(3, 3))
+    lines = itertools.chain((line for name, line in _LINES.items() if name not in names), dashes)
+    markers = itertools.cycle(_MARKERS[1:] if _LINES.keys() & names else _MARKERS)
+    return {
+        name: {
+            "linestyle": _LINES.get(name) or next(lines),
+            "marker": "." if name in _LINES else next(markers),
+            "markersize": 4,
+        }
+        for name in names
+    }
 
 
-def _band(point: Point, per: str) -> list[float]:
-    fit = rate_interval(point.shots, point.errors)
-    pieces = point.rounds if per == "round" else 1
-    return [
-        sinter.shot_error_rate_to_piece_error_rate(rate, pieces=pieces)
-        for rate in (fit.low, fit.best, fit.high)
-    ]
-
-
-def _draw_curves(axes: Axes, family: Family, per: str, colours: dict[int, Array], style: Any) -> None:
-    for distance, group in itertools.groupby(family.points, lambda point: point.distance):
-        points = list(group)
-        noise, colour = np.array([point.noise for point in points]), colours[distance]
-        low, best, high = np.array([_band(point, per) for point in points]).T
-        seen = best > 0
-        axes.plot(noise[seen], best[seen], linestyle=style, marker=".", markersize=4, color=colour)
-        axes.fill_between(noise[seen], low[seen], high[seen], color=colour, alpha=0.2, linewidth=0)
-        # With no error seen, only an upper bound is known.
-        axes.plot(noise[~seen], high[~seen], linestyle="none", marker="v", fillstyle="none", color=colour)
-
-
-def _mark_threshold(axes: Axes, family: Family, min_distance: int, style: Any, order: int) -> None:
-    fit = fit_family(family, min_distance)
-    if fit.threshold is not None and fit.low is not None and fit.high is not None:
+def _mark_thresholds(axes: Axes, fits: list[tuple[Threshold, dict[str, Any]]]) -> None:
+    """Each label has a row of its own, on the side of its line where there is room."""
+    found = [(fit, style) for fit, style in fits if fit.threshold is not None]
+    for order, (fit, style) in enumerate(found):
+        assert fit.threshold is not None and fit.low is not None and fit.high is not None
         axes.axvspan(fit.low, fit.high, color="tab:red", alpha=0.15, linewidth=0)
-        axes.axvline(fit.threshold, color="tab:red", linestyle=style, linewidth=1)
-        place = axes.get_xaxis_transform()
-        axes.text(
-            fit.threshold, 0.02 + 0.05 * order, f" {fit.threshold:.4f}", transform=place, color="tab:red"
+        axes.axvline(fit.threshold, color="tab:red", linestyle=style["linestyle"], linewidth=1)
+        across, _ = (axes.transScale + axes.transLimits).transform((fit.threshold, 1))
+        axes.annotate(
+            f"{fit.threshold:.4g}" + ", drifts" * bool(fit.drift),
+            (fit.threshold, 0.02 + 0.06 * order),
+            xycoords=axes.get_xaxis_transform(),
+            xytext=(-4 if across > 0.7 else 4, 0),
+            textcoords="offset points",
+            horizontalalignment="right" if across > 0.7 else "left",
+            color="tab:red",
+            bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
         )
 
 
-def _label(axes: Axes, parameter: str, title: str, family: Family) -> None:
-    axes.set_yscale("log")
+def _label_noise(axes: Axes, parameter: str, noises: list[float], family: Family) -> None:
     axes.set_xlabel(_SYMBOLS.get(parameter, parameter))
-    axes.set_title(title, parse_math=False, fontsize="medium", wrap=True)
-    axes.grid(alpha=0.25)
-    axes.xaxis.set_major_locator(MaxNLocator(6))
-    if parameter == "sigma_gkp" and min(point.noise for point in family.points) > 0 < axes.get_xlim()[0]:
+    if 0 < _DECADES * noises[0] <= noises[-1]:
+        axes.set_xscale("log")
+        return
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    if parameter == "sigma_gkp" and noises[0] > 0 < axes.get_xlim()[0]:
         top = axes.secondary_xaxis("top", functions=(_to_db, _from_db))
         top.set_xlabel("squeezing (dB)")
     elif parameter == "sigma" and family.settings.get("scheme") != "code-capacity":

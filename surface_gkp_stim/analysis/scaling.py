@@ -10,7 +10,7 @@ import scipy.special
 import scipy.stats
 
 from surface_gkp_stim.analysis.crossings import Z_95, log_odds
-from surface_gkp_stim.analysis.families import Point
+from surface_gkp_stim.analysis.rows import Point
 from surface_gkp_stim.inputs import Array
 
 _SHAPE_PARAMETERS = 2  # σ* and 1/ν

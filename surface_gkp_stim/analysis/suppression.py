@@ -1,12 +1,15 @@
 """Below threshold: how fast errors fall with distance, and what a target rate would cost."""
 
+import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from surface_gkp_stim.analysis.crossings import Z_95
-from surface_gkp_stim.analysis.families import Family, Point
+from surface_gkp_stim.analysis.families import Family
+from surface_gkp_stim.analysis.rows import Point
 from surface_gkp_stim.building.surface_code import SCHEMES, count_modes
 
 _MIN_ERRORS = 10
@@ -24,27 +27,79 @@ class Suppression(NamedTuple):
     modes: int | None  # None if the metadata does not name one of our schemes.
 
 
-def estimate_suppression(family: Family, target_rate: float, below: float) -> list[Suppression]:
-    found = []
+class Extrapolation(NamedTuple):
+    """How far a `Suppression` can be trusted at one noise value, or why there is none."""
+
+    noise: float
+    distances: tuple[int, ...] = ()  # Those that were used.
+    least: int | None = None  # The range of d that the factor between any two of them allows.
+    most: int | None = None  # None if there is no bound.
+    caveat: str | None = None
+
+
+class _Line(NamedTuple):
+    """ln(rate) against d, with the 95% margin of its slope."""
+
+    height: float
+    slope: float
+    margin: float
+
+
+def estimate_suppression(
+    family: Family, target_rate: float, below: float
+) -> tuple[list[Suppression], list[Extrapolation]]:
+    found, trust = [], []
     for noise in sorted({point.noise for point in family.points if point.noise < below}):
         usable = [p for p in family.points if p.noise == noise and _MIN_ERRORS <= p.errors < p.shots]
-        if len(usable) > 1 and (result := _fit(family, usable[-_DISTANCES_USED:], target_rate)):
-            found.append(result)
-    return found
+        points = usable[-_DISTANCES_USED:]
+        if len(points) < 2:
+            trust.append(Extrapolation(noise, caveat=f"fewer than two distances have {_MIN_ERRORS} errors"))
+            continue
+        line = _fit(points)
+        if line.slope + line.margin >= 0:
+            distances = tuple(point.distance for point in points)
+            trust.append(Extrapolation(noise, distances, caveat="errors do not clearly fall with d"))
+            continue
+        distance = _odd((math.log(target_rate) - line.height) / line.slope)
+        factor, low, high = (math.exp(-2 * (line.slope + side * line.margin)) for side in (0, 1, -1))
+        found.append(Suppression(noise, factor, low, high, distance, modes_at(family.settings, distance)))
+        trust.append(_range(points, distance, target_rate))
+    return found, trust
 
 
-def _fit(family: Family, points: list[Point], target_rate: float) -> Suppression | None:
+def modes_at(settings: Mapping[str, Any], distance: int) -> int | None:
+    scheme = settings.get("scheme")
+    if scheme not in SCHEMES or settings.get("lifted"):
+        return None
+    return count_modes(distance, scheme, bool(settings.get("reuse_check_modes")))
+
+
+def _odd(distance: float) -> int:
+    return max(3, math.ceil(distance) | 1)
+
+
+def _fit(points: Sequence[Point]) -> _Line:
     rates = np.array([point.errors / point.shots for point in points])
     weights = np.array([point.errors for point in points]) / (1 - rates)
     design = np.array([(1, point.distance) for point in points], float)
     covariance = np.linalg.inv(design.T @ (design * weights[:, None]))
     height, slope = covariance @ design.T @ (weights * np.log(rates))
-    margin = Z_95 * math.sqrt(covariance[1, 1])
-    if slope + margin >= 0:
-        return None
-    distance = max(3, math.ceil((math.log(target_rate) - height) / slope) | 1)
-    scheme, modes = family.settings.get("scheme"), None
-    if scheme in SCHEMES:
-        modes = count_modes(distance, scheme, bool(family.settings.get("reuse_check_modes")))
-    factor, low, high = (math.exp(-2 * each) for each in (slope, slope + margin, slope - margin))
-    return Suppression(points[0].noise, factor, low, high, distance, modes)
+    return _Line(height, slope, Z_95 * math.sqrt(covariance[1, 1]))
+
+
+def _range(points: list[Point], distance: int, target_rate: float) -> Extrapolation:
+    """Goes on from the largest distance with the least and the greatest slope that any step allows."""
+    steps, last = [_fit(pair) for pair in itertools.pairwise(points)], points[-1]
+    slopes = [step.slope + side * step.margin for step in steps for side in (1, -1)]
+    fall = math.log(target_rate * last.shots / last.errors)
+    ends = [distance, *(_odd(last.distance + fall / slope) for slope in slopes if slope < 0)]
+    caveat = "two distances cannot show whether the factor still changes" if len(steps) == 1 else None
+    if (
+        len(steps) > 1
+        and abs(change := steps[-1].slope - steps[0].slope) > steps[-1].margin + steps[0].margin
+    ):
+        caveat = "the factor still " + (
+            "grows, so d may be less" if change < 0 else "shrinks, so d may be more"
+        )
+    most = max(ends) if max(slopes) < 0 else None
+    return Extrapolation(last.noise, tuple(point.distance for point in points), min(ends), most, caveat)

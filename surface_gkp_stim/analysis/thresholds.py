@@ -9,9 +9,11 @@ from typing import Any
 import sinter
 
 from surface_gkp_stim.analysis.crossings import Crossing, pairwise_crossing, rough_crossing
-from surface_gkp_stim.analysis.families import Family, Point, find_families
+from surface_gkp_stim.analysis.drift import drift, endless_fall
+from surface_gkp_stim.analysis.families import Family, find_families, splitting_keys
+from surface_gkp_stim.analysis.rows import NOISE_KEYS, Point
 from surface_gkp_stim.analysis.scaling import MIN_POINTS, ScalingFit
-from surface_gkp_stim.analysis.suppression import Suppression, estimate_suppression
+from surface_gkp_stim.analysis.suppression import Extrapolation, Suppression, estimate_suppression
 from surface_gkp_stim.inputs import InputError, real_number, whole_number
 
 DEFAULT_TARGET_RATE = 1e-9
@@ -33,6 +35,10 @@ class Threshold:
         nu, p_value: The fitted exponent, and the goodness of fit.
         crossings: Of successive distances, which show any drift with d.
         suppression: At each noise value where errors clearly fall with d.
+        drift: A sentence, if the last crossings move by more than the interval allows.
+        extrapolations: At each noise value below threshold, the range of d for the target rate and the
+            distances used, or why there is no estimate.
+        following: The metadata keys that vary but split nothing, each with what it follows.
     """
 
     decoder: str
@@ -49,6 +55,9 @@ class Threshold:
     p_value: float | None = None
     crossings: tuple[Crossing, ...] = ()
     suppression: tuple[Suppression, ...] = ()
+    drift: str | None = None
+    extrapolations: tuple[Extrapolation, ...] = ()
+    following: dict[str, str] = dataclasses.field(default_factory=dict)
 
 
 def fit_thresholds(
@@ -67,24 +76,61 @@ def fit_thresholds(
     """
     whole_number("min_distance", min_distance, 1)
     real_number("target_rate", target_rate, 1e-300, 1)
-    return [fit_family(family, min_distance, target_rate) for family in find_families(stats, errors)]
+    families = find_families(stats, errors)
+    return [fit_family(family, families, min_distance, target_rate) for family in families]
 
 
-def fit_family(family: Family, min_distance: int = 1, target_rate: float = DEFAULT_TARGET_RATE) -> Threshold:
+class _TooFewError(InputError):
+    pass
+
+
+def fit_family(
+    family: Family, families: list[Family], min_distance: int = 1, target_rate: float = DEFAULT_TARGET_RATE
+) -> Threshold:
+    pairs = itertools.pairwise(_distances(family.points))
+    crossings = tuple(found for pair in pairs if (found := pairwise_crossing(family.points, *pair)))
+    falling = endless_fall(crossings)
     try:
-        fitted = _fit([point for point in family.points if point.distance >= min_distance])
+        fitted: dict[str, Any] = (
+            {"reason": falling}
+            if falling
+            else _fit([point for point in family.points if point.distance >= min_distance])
+        )
+    except _TooFewError as error:
+        fitted = {"reason": f"{error}. {_why_too_few(family, families, min_distance)}"}
     except InputError as error:
         fitted = {"reason": str(error)}
-    pairs = itertools.pairwise(_distances(family.points))
+    if "threshold" in fitted:
+        fitted["drift"] = drift(crossings, (fitted["high"] - fitted["low"]) / 2)
+    below = 0 if falling else fitted.get("low", math.inf)
+    suppression, extrapolations = estimate_suppression(family, target_rate, below)
     return Threshold(
         decoder=family.decoder,
         parameter=family.parameter,
         settings=family.settings,
         ratios=family.ratios,
-        crossings=tuple(found for pair in pairs if (found := pairwise_crossing(family.points, *pair))),
-        suppression=tuple(estimate_suppression(family, target_rate, below=fitted.get("low", math.inf))),
+        following=family.following,
+        crossings=crossings,
+        suppression=tuple(suppression),
+        extrapolations=tuple(extrapolations),
         **fitted,
     )
+
+
+def _why_too_few(family: Family, families: list[Family], min_distance: int) -> str:
+    if family.clashes:
+        return (
+            f"{len(family.clashes)} tasks are left out, since they are unlike circuits with equal metadata."
+        )
+    if any(point.distance < min_distance for point in family.points):
+        return f"--min-distance {min_distance} leaves some out."
+    if keys := splitting_keys(family, families):
+        loose = [key for key in keys if key not in (*NOISE_KEYS, "revision")]
+        advice = (
+            f"; if that makes no other experiment, add --ignore {' '.join(keys)}" if loose == keys else ""
+        )
+        return f"Other rows differ in {' and '.join(keys)}{advice}."
+    return "A threshold needs curves that can cross."
 
 
 def _distances(points: list[Point]) -> list[int]:
@@ -94,7 +140,11 @@ def _distances(points: list[Point]) -> list[int]:
 def _fit(points: list[Point]) -> dict[str, Any]:
     distances = _distances(points)
     if len(distances) < 2:
-        raise InputError("there are fewer than two distances. Collect more.")
+        raise _TooFewError(
+            "there are fewer than two distances" + "".join(f" (only d = {d})" for d in distances)
+        )
+    if len({point.noise for point in points}) < 2:
+        raise _TooFewError("there is only one noise value")
     guesses = (
         rough_crossing(points, smaller, larger)
         for larger in distances[::-1]
@@ -129,7 +179,7 @@ def _fit(points: list[Point]) -> dict[str, Any]:
             "p_value": fit.quality.p_value,
         }
     if best_p_value is None:
-        raise InputError(f"a fit needs {MIN_POINTS} points and three noise values. Collect more.")
+        raise _TooFewError(f"a fit needs {MIN_POINTS} points and three noise values")
     raise InputError(
         f"the scaling fit is poor (p = {best_p_value:.1g}). Use larger distances, nearer to the crossing."
     )

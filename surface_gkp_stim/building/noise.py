@@ -66,3 +66,9 @@ class Noise:
 def shared_sigma(noise: Noise) -> float | None:
     """σ, if preparation, gates and readout are equally noisy."""
     return noise.sigma_c if noise.sigma_p == noise.sigma_c == noise.sigma_m else None
+
+
+def require_noise(*values: object) -> None:
+    for value in values:
+        if not isinstance(value, Noise):
+            raise InputError(f"Expected noise such as Noise(sigma_gkp=0.19), but got {value!r}.")

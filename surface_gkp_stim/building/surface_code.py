@@ -1,14 +1,16 @@
 """The surface-GKP memory experiment, in each correction scheme."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import stim
 
 from surface_gkp_stim.building.corrections import steane_correction, teleport_correction
 from surface_gkp_stim.building.layout import X_CHECK_INVERTED, Layout
-from surface_gkp_stim.building.noise import Noise, shared_sigma
+from surface_gkp_stim.building.noise import Noise, require_noise, shared_sigma
 from surface_gkp_stim.building.writer import INVERSE_SUM, SUM, Writer
 from surface_gkp_stim.inputs import InputError, whole_number
+from surface_gkp_stim.model.origin import split_origin
 
 SCHEMES = ("steane", "teleport", "code-capacity")
 MAX_DISTANCE = 75
@@ -53,6 +55,40 @@ def surface_gkp_circuit(
     >>> surface_gkp_circuit(distance=3, noise=Noise(sigma_gkp=0.19)).num_detectors
     32
     """
+    facts = check_options(
+        distance,
+        noise,
+        rounds=rounds,
+        scheme=scheme,
+        all_sum=all_sum,
+        reuse_check_modes=reuse_check_modes,
+        mode_noise=mode_noise,
+    )
+    experiment = _Experiment(Layout(facts["d"]), scheme, all_sum, reuse_check_modes, noise, mode_noise)
+    return experiment.write(facts.pop("r")).finish(facts)
+
+
+def read_origin(circuit: stim.Circuit) -> dict[str, Any]:
+    """How a circuit was made. Its rounds are counted, since people edit the length of a loop."""
+    facts, _ = split_origin(circuit)
+    if isinstance(distance := facts.get("d"), int) and distance > 1:
+        layers, rest = divmod(circuit.num_detectors, distance**2 - 1)
+        if not rest:
+            facts["r"] = layers - (facts.get("scheme") != "code-capacity")
+    return facts
+
+
+def check_options(
+    distance: int,
+    noise: Noise,
+    *,
+    rounds: int | None,
+    scheme: str,
+    all_sum: bool,
+    reuse_check_modes: bool,
+    mode_noise: Mapping[int, Noise] | None = None,
+) -> dict[str, Any]:
+    """Refuses bad options without building anything, and returns them as metadata."""
     distance = whole_number("distance", distance, 3, MAX_DISTANCE)
     if distance % 2 == 0:
         raise InputError(f"distance must be odd, but is {distance}. Try {distance - 1} or {distance + 1}.")
@@ -63,10 +99,11 @@ def surface_gkp_circuit(
     rounds = whole_number(
         "rounds", default_rounds(distance, scheme) if rounds is None else rounds, 1, _MAX_ROUNDS
     )
-    experiment = _Experiment(Layout(distance), scheme, all_sum, reuse_check_modes, noise, mode_noise)
+    require_noise(noise, *(mode_noise or {}).values())
     if scheme == "code-capacity":
         _check_code_capacity(distance, all_sum, noise, mode_noise or {})
-    return experiment.write(rounds)
+    chosen = {"all_sum": all_sum, "reuse_check_modes": reuse_check_modes}
+    return {"scheme": scheme, "d": distance, "r": rounds} | {name: True for name in chosen if chosen[name]}
 
 
 def _check_code_capacity(distance: int, all_sum: bool, noise: Noise, mode_noise: Mapping[int, Noise]) -> None:
@@ -105,7 +142,7 @@ class _Experiment:
         # A noiseless qubit, entangled with the logical one so that both observables are deterministic.
         self.reference = layout.add_mode(2 * layout.distance, 0)
 
-    def write(self, rounds: int) -> stim.Circuit:
+    def write(self, rounds: int) -> Writer:
         writer, layout = self.writer, self.layout
         for mode, (x, y) in layout.coordinates.items():
             writer.line(f"QUBIT_COORDS({x:g}, {y:g})", [mode])
@@ -125,7 +162,7 @@ class _Experiment:
         if self.scheme != "code-capacity":
             self._ideal_round()
         self._measure_logicals()
-        return writer.finish()
+        return writer
 
     def _noisy_round(self) -> None:
         if self.scheme == "code-capacity":

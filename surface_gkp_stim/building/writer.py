@@ -7,8 +7,9 @@ from typing import Literal, TypeAlias
 
 import stim
 
-from surface_gkp_stim.building.noise import Noise, shared_sigma
+from surface_gkp_stim.building.noise import Noise, require_noise, shared_sigma
 from surface_gkp_stim.inputs import InputError
+from surface_gkp_stim.model.origin import origin_line
 from surface_gkp_stim.model.steps import Symbol
 from surface_gkp_stim.model.tags import HEADER, symbol_fields
 from surface_gkp_stim.model.wrap_flips import refresh_wrap_flips
@@ -31,19 +32,18 @@ class Writer:
     ) -> None:
         """`owners` maps every mode to the one whose noise it shares unless it is given its own."""
         own = dict(mode_noise or {})
-        for value in noise, *own.values():
-            if not isinstance(value, Noise):
-                raise InputError(f"Expected noise such as Noise(sigma_gkp=0.19), but got {value!r}.")
+        require_noise(noise, *own.values())
         for mode in own:
             if mode not in owners:
                 raise InputError(f"mode_noise names mode {mode!r}, which is not a GKP mode of this circuit.")
         self._noise = {mode: own.get(mode, own.get(owner, noise)) for mode, owner in owners.items()}
         self._noisy = True
-        self.lines = [HEADER]
+        self.lines: list[str] = []
+        self.wrote_shifts = False
         self.records = 0
 
-    def finish(self) -> stim.Circuit:
-        return refresh_wrap_flips(stim.Circuit("\n".join(self.lines)))
+    def finish(self, origin: Mapping[str, object]) -> stim.Circuit:
+        return refresh_wrap_flips(stim.Circuit("\n".join([HEADER, origin_line(origin), *self.lines])))
 
     @contextlib.contextmanager
     def noiseless(self) -> Iterator[None]:
@@ -73,6 +73,7 @@ class Writer:
             for mode in modes:
                 groups[self._symbol(mode, stage)].append(mode)
             for symbol, group in groups.items():
+                self.wrote_shifts = True
                 self.line(f"I_ERROR[shift,{symbol_fields(symbol)}]", group)
 
     def prepare(self, *, zero: Sequence[int] = (), plus: Sequence[int] = ()) -> None:
@@ -80,9 +81,9 @@ class Writer:
         self.line("RX", plus)
         self.shift([*zero, *plus], "gkp")
 
-    def couple(self, gate: str, pairs: Sequence[Pair]) -> None:
-        """A SUM or CZ, or an inverse, on pairs that share no mode."""
-        self.line(gate, flat(pairs))
+    def couple(self, gate: str, pairs: Sequence[Pair], head: str = "") -> None:
+        """A SUM or CZ, or an inverse, on pairs that share no mode. `head` is the gate with a note."""
+        self.line(head or gate, flat(pairs))
         if self._noisy:
             groups = defaultdict(list)
             for a, b in pairs:

@@ -5,6 +5,7 @@ from surface_gkp_stim.cli.options import (
     add_layout_options,
     add_noise_options,
     add_text_output,
+    check_output,
     read_noise,
     write_text,
 )
@@ -19,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    check_output(options.out)
     circuit = surface_gkp_circuit(
         distance=options.distance,
         noise=read_noise(options),

@@ -11,5 +11,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    model, shot = read_one_shot(options)
+    model, shot, _ = read_one_shot(options)
     write_text(Decoder(model, options.decoder).detector_error_model(**shot), options.out)

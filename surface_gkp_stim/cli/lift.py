@@ -1,10 +1,10 @@
 import argparse
 
-from surface_gkp_stim.building.lift import LIFT_SCHEMES, lift
+from surface_gkp_stim.building.lifting.lift import LIFT_SCHEMES, lift
 from surface_gkp_stim.cli.options import (
     add_noise_options,
     add_text_output,
-    protect_inputs,
+    check_output,
     read_noise,
     write_text,
 )
@@ -14,12 +14,27 @@ from surface_gkp_stim.model.circuit_file import read_circuit
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("circuit", help="a Clifford .stim file with detectors and observables")
     parser.add_argument("--scheme", choices=LIFT_SCHEMES, default="teleport", help="(default: teleport)")
+    parser.add_argument(
+        "--drop-pauli-noise",
+        action="store_true",
+        help="leave out the input's own noise, so that only shifts remain",
+    )
+    parser.add_argument(
+        "--ideal-boundaries",
+        action="store_true",
+        help="make the product measurements that open and close the circuit perfect",
+    )
     add_noise_options(parser)
     add_text_output(parser)
 
 
 def run(options: argparse.Namespace) -> None:
-    protect_inputs(options.out, options.circuit)
-    write_text(
-        lift(read_circuit(options.circuit), noise=read_noise(options), scheme=options.scheme), options.out
+    check_output(options.out, options.circuit)
+    lifted = lift(
+        read_circuit(options.circuit),
+        noise=read_noise(options),
+        scheme=options.scheme,
+        drop_pauli_noise=options.drop_pauli_noise,
+        ideal_boundaries=options.ideal_boundaries,
     )
+    write_text(lifted, options.out)

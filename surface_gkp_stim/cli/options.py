@@ -3,11 +3,13 @@
 import argparse
 import decimal
 import os
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from surface_gkp_stim.building.noise import Noise
-from surface_gkp_stim.inputs import InputError, replacing
+from surface_gkp_stim.inputs import InputError
+from surface_gkp_stim.outputs import refuse_results_file, writing
 
 NOISE_HELP = {
     "sigma_gkp": "standard deviation of the shifts in a fresh GKP state",
@@ -58,10 +60,13 @@ def count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"expected a whole number up to 1e18, but got {text!r}")
 
 
-def protect_inputs(out: str | None, *inputs: str | None) -> None:
+def check_output(out: str | None, *inputs: str | None) -> None:
+    """Refuses, before any work, an output that would erase an input or results."""
     for path in inputs:
         if out and path and os.path.isfile(out) and os.path.isfile(path) and os.path.samefile(out, path):
             raise InputError(f"--out {out} would overwrite an input. Choose another name.")
+    if out:
+        refuse_results_file(out)
 
 
 def add_text_output(parser: argparse.ArgumentParser) -> None:
@@ -69,11 +74,16 @@ def add_text_output(parser: argparse.ArgumentParser) -> None:
 
 
 def write_text(content: object, out: str | None) -> None:
-    if out is None:
-        print(content)
+    """Always as UTF-8, which is all that Stim reads."""
+    data = f"{content}\n".encode()
+    if out is not None:
+        with writing(out) as file:
+            file.write(data)
+    elif hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(data)
     else:
-        with replacing(out) as draft:
-            draft.write_text(f"{content}\n", encoding="utf-8")
+        print(content)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> None:

@@ -1,20 +1,32 @@
 import argparse
 
-from surface_gkp_stim.analysis.figures import save_figure
+from surface_gkp_stim.analysis.figures import figure_format, save_figure
 from surface_gkp_stim.analysis.rate_plot import plot_error_rates
-from surface_gkp_stim.cli.options import protect_inputs
+from surface_gkp_stim.cli.options import check_output
 from surface_gkp_stim.cli.result_options import add_result_options, read_results
+from surface_gkp_stim.inputs import InputError, whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_result_options(parser)
     parser.add_argument("--per", choices=("shot", "round"), default="shot", help="(default: shot)")
+    parser.add_argument(
+        "--observables", type=int, metavar="N", help="for --per round, where the rows do not say (default: 1)"
+    )
     parser.add_argument("--out", metavar="FILE", required=True, help="a .png, .svg or .pdf")
 
 
 def run(options: argparse.Namespace) -> None:
-    protect_inputs(options.out, *options.results)
+    check_output(options.out, *options.results)
+    figure_format(options.out)
     stats = read_results(options)
+    if options.observables is not None:
+        if options.per != "round":
+            raise InputError("--observables only affects rates per round. Add --per round, or drop it.")
+        count = whole_number("--observables", options.observables, 1)
+        for task in stats:
+            if isinstance(task.json_metadata, dict):
+                task.json_metadata.setdefault("observables", count)
     figure = plot_error_rates(
         stats, errors=options.errors, per=options.per, min_distance=options.min_distance
     )

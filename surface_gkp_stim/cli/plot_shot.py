@@ -11,5 +11,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    model, shot = read_one_shot(options)
-    save_figure(plot_shot(model, decoder=options.decoder, **shot), options.out)
+    model, shot, observables = read_one_shot(options)
+    save_figure(plot_shot(model, decoder=options.decoder, observables=observables, **shot), options.out)

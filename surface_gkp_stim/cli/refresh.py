@@ -1,6 +1,6 @@
 import argparse
 
-from surface_gkp_stim.cli.options import add_text_output, protect_inputs, write_text
+from surface_gkp_stim.cli.options import add_text_output, check_output, write_text
 from surface_gkp_stim.model.circuit_file import read_circuit
 from surface_gkp_stim.model.wrap_flips import refresh_wrap_flips
 
@@ -12,5 +12,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     # Stim drops comments, so rewriting in place would lose them.
-    protect_inputs(options.out, options.circuit)
+    check_output(options.out, options.circuit)
     write_text(refresh_wrap_flips(read_circuit(options.circuit)), options.out)

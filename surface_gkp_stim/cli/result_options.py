@@ -1,18 +1,34 @@
 """Arguments of the commands that read results files."""
 
 import argparse
+import contextlib
+import dataclasses
+import json
+from collections import defaultdict
+from typing import Any
 
 import sinter
 
-from surface_gkp_stim.analysis.families import ERROR_KINDS
+from surface_gkp_stim.analysis.rows import ERROR_KINDS
 from surface_gkp_stim.collecting.results import read_stats
-from surface_gkp_stim.inputs import InputError
+from surface_gkp_stim.inputs import InputError, some_of
 
 
 def add_result_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("results", nargs="+", help="CSV files from `sweep` or `sinter collect`")
-    parser.add_argument(
-        "--decoder", nargs="+", action="extend", metavar="NAME", help="keep only these decoders"
+    rows = parser.add_argument_group("choosing rows")
+    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    rows.add_argument("--decoder", metavar="NAME", help="keep only these decoders", **many)
+    rows.add_argument(
+        "--where",
+        type=_pair,
+        metavar="KEY=VALUE",
+        help="keep only rows with this metadata; values of one key are alternatives",
+        **many,
+    )
+    rows.add_argument("--ignore", metavar="KEY", help="a metadata key that makes no other experiment", **many)
+    rows.add_argument(
+        "--rename", type=_pair, metavar="KEY=NEW", help="read a metadata key as d, r, p or another", **many
     )
     parser.add_argument(
         "--errors",
@@ -30,10 +46,73 @@ def add_result_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _pair(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not key or not equals:
+        raise argparse.ArgumentTypeError(f"expected KEY=VALUE, but got {text!r}")
+    return key, value
+
+
 def read_results(options: argparse.Namespace) -> list[sinter.TaskStats]:
     stats = read_stats(*options.results)
     present = sorted({task.decoder for task in stats})
-    for name in options.decoder or []:
+    for name in options.decoder:
         if name not in present:
             raise InputError(f"The results have no decoder {name!r}. They have: {', '.join(present)}.")
-    return [task for task in stats if task.decoder in (options.decoder or present)]
+    keys = sorted({key for task in stats for key in _metadata(task)})
+    for key in [*(key for key, _ in options.where + options.rename), *options.ignore]:
+        if key not in keys:
+            raise InputError(f"No row has the metadata key {key!r}. They have: {some_of(keys, 20)}.")
+    stats = [task for task in stats if task.decoder in (options.decoder or present)]
+    for key in dict(options.where):
+        stats = _where(stats, key, [value for its_key, value in options.where if its_key == key])
+    return _renamed(_ignoring(stats, options.ignore), dict(options.rename))
+
+
+def _metadata(task: sinter.TaskStats) -> dict[str, Any]:
+    return task.json_metadata if isinstance(task.json_metadata, dict) else {}
+
+
+def _matches(value: object, text: str) -> bool:
+    """Numbers match as the tables print them."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        with contextlib.suppress(ValueError):
+            return float(text) in (value, float(f"{value:.6g}"))
+    return text in (str(value), json.dumps(value))
+
+
+def _where(stats: list[sinter.TaskStats], key: str, texts: list[str]) -> list[sinter.TaskStats]:
+    having = [task for task in stats if key in _metadata(task)]
+    for text in texts:
+        if not any(_matches(task.json_metadata[key], text) for task in having):
+            values = some_of(dict.fromkeys(str(task.json_metadata[key]) for task in having), 12)
+            raise InputError(f"No row that is left has {key}={text}. They have: {values or 'no such key'}.")
+    return [task for task in having if any(_matches(task.json_metadata[key], text) for text in texts)]
+
+
+def _ignoring(stats: list[sinter.TaskStats], keys: list[str]) -> list[sinter.TaskStats]:
+    if not keys:
+        return stats
+    trimmed, originals = [], defaultdict(list)
+    for task in stats:
+        kept = {key: value for key, value in _metadata(task).items() if key not in keys}
+        trimmed.append(dataclasses.replace(task, json_metadata=kept))
+        originals[task.decoder, json.dumps(kept, sort_keys=True)].append(_metadata(task))
+    for first, *others in originals.values():
+        for key in keys:
+            if any(other.get(key) != first.get(key) for other in others):
+                raise InputError(
+                    f"Some rows differ only in {key}, so ignoring it would pool unlike experiments. "
+                    f"Choose among them with --where {key}={first.get(key)}."
+                )
+    return trimmed
+
+
+def _renamed(stats: list[sinter.TaskStats], names: dict[str, str]) -> list[sinter.TaskStats]:
+    renamed = []
+    for task in stats if names else ():
+        metadata = {names.get(key, key): value for key, value in _metadata(task).items()}
+        if len(metadata) < len(_metadata(task)):
+            raise InputError("--rename would give a row one key twice. Rename or --ignore the old one too.")
+        renamed.append(dataclasses.replace(task, json_metadata=metadata))
+    return renamed or stats

@@ -1,6 +1,6 @@
 import argparse
 
-from surface_gkp_stim.cli.options import count, protect_inputs
+from surface_gkp_stim.cli.options import check_output, count
 from surface_gkp_stim.inputs import whole_number
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.sampling.sampler import Sampler
@@ -14,6 +14,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    protect_inputs(options.out, options.circuit)
+    check_output(options.out, options.circuit)
     shots = whole_number("shots", options.shots, 1)
     Sampler(ShiftModel.from_file(options.circuit), seed=options.seed).sample(shots).save(options.out)

@@ -1,5 +1,7 @@
 import argparse
 import itertools
+import json
+import warnings
 from typing import Any
 
 import sinter
@@ -77,6 +79,11 @@ def run(options: argparse.Namespace) -> None:
         scheduler=options.scheduler,
         progress=not options.quiet,
     )
+    labels = [(task.decoder, json.dumps(task.json_metadata, sort_keys=True)) for task in stats]
+    if len(set(labels)) < len(labels):
+        warnings.warn(
+            "Some rows are unlike circuits with the same metadata. They are never pooled.", stacklevel=1
+        )
     present = {key for task in stats for key in task.json_metadata} - {"revision"}
     keys = [key for key in _LEADING_KEYS if key in present] + sorted(present.difference(_LEADING_KEYS))
     print_table(

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from surface_gkp_stim.analysis.families import describe
+from surface_gkp_stim.analysis.suppression import modes_at
 from surface_gkp_stim.analysis.thresholds import DEFAULT_TARGET_RATE, Threshold, fit_thresholds
 from surface_gkp_stim.cli.options import print_table
 from surface_gkp_stim.cli.result_options import add_result_options, read_results
@@ -41,6 +42,10 @@ def run(options: argparse.Namespace) -> None:
             + f"{result.decoder} against {result.parameter}"
             + f" ({shared})" * bool(shared)
         )
+        if shown := [
+            f"{key} follows {axis}" for key, axis in result.following.items() if key != "circuit_id"
+        ]:
+            print(f"  {'; '.join(shown)}")
         _print_threshold(result)
         _print_suppression(result, options.target_rate)
 
@@ -66,15 +71,24 @@ def _as_json(result: Threshold, target_rate: float) -> dict[str, Any]:
         name: dict(zip(("threshold", "low", "high"), values, strict=True))
         for name, values in _other_units(result).items()
     }
-    suppression = []
+    trust, suppression = {row.noise: row for row in result.extrapolations}, []
     for row in result.suppression:
-        measured = row._asdict()
+        measured, limits = row._asdict(), trust.pop(row.noise)._asdict()
+        del limits["noise"]
         extrapolated = {"target_rate": target_rate} | {
             key: measured.pop(key) for key in ("distance", "modes")
         }
-        suppression.append(measured | {"extrapolated": extrapolated})
-    crossings = [crossing._asdict() for crossing in result.crossings]
-    return dataclasses.asdict(result) | units | {"crossings": crossings, "suppression": suppression}
+        suppression.append(measured | {"extrapolated": extrapolated | limits})
+    fields = {key: value for key, value in dataclasses.asdict(result).items() if key != "extrapolations"}
+    return (
+        fields
+        | units
+        | {
+            "crossings": [crossing._asdict() for crossing in result.crossings],
+            "suppression": suppression,
+            "no_estimate": [{"noise": row.noise, "reason": row.caveat} for row in trust.values()],
+        }
+    )
 
 
 def _print_threshold(result: Threshold) -> None:
@@ -91,20 +105,40 @@ def _print_threshold(result: Threshold) -> None:
             f"  fit        d = {', '.join(map(str, result.distances))}; {result.window[0]:.4g} to "
             f"{result.window[1]:.4g}; ν = {result.nu:.2f}; goodness p = {result.p_value:.2f}"
         )
+    if result.drift:
+        print(f"  DRIFT      {result.drift}")
     for smaller, larger, value, low, high in result.crossings:
         print(f"  crossing   d = {smaller} and {larger}: {value:.4g}  (95%: {low:.4g} to {high:.4g})")
 
 
+def _span(least: int | None, most: int | None) -> str:
+    if least is None:
+        return "?"
+    if least == most:
+        return f"about {least}"
+    return f"{least} or more" if most is None else f"{least} to {most}"
+
+
 def _print_suppression(result: Threshold, target_rate: float) -> None:
-    if result.suppression:
-        print(f"  Below threshold; d and modes are an extrapolation to {target_rate:g} per shot:")
-        rows = (
+    trust, rows = {row.noise: row for row in result.extrapolations}, []
+    for row in result.suppression:
+        _, distances, least, most, caveat = trust.pop(row.noise)
+        modes = (None if d is None else modes_at(result.settings, d) for d in (least, most))
+        factor = f"{row.factor:.3g} ({row.low:.3g} to {row.high:.3g})"
+        rows.append(
             [
                 f"{row.noise:.4g}",
-                f"{row.factor:.3g} ({row.low:.3g} to {row.high:.3g})",
-                row.distance,
-                row.modes or "?",
+                ", ".join(map(str, distances)),
+                factor,
+                _span(least, most),
+                _span(*modes),
+                caveat or "",
             ]
-            for row in result.suppression
         )
-        print_table([result.parameter, "suppression from d to d+2", "d", "modes"], rows, indent="    ")
+    if rows:
+        print(f"  Where errors fall with d, an extrapolation to {target_rate:g} per shot:")
+        header = [result.parameter, "from d =", "factor per d+2", "d needed", "modes", ""]
+        print_table(header, rows, indent="    ")
+    for reason in dict.fromkeys(row.caveat for row in trust.values()):
+        noises = ", ".join(f"{row.noise:.4g}" for row in trust.values() if row.caveat == reason)
+        print(f"  No extrapolation at {result.parameter} = {noises}: {reason}.")

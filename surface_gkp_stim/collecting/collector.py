@@ -15,6 +15,8 @@ from surface_gkp_stim.inputs import InputError
 
 _FLUSH_SECONDS = 10
 _GRACE_SECONDS = 3
+_PULSE_SECONDS = 0.1
+_sending = threading.Lock()
 
 
 class _TiedToParent(sinter.Sampler):
@@ -44,9 +46,11 @@ def _stop() -> None:
     os._exit(1)
 
 
-def _stop_when_input_closes() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    _stop()
+def _stop_when_nobody_listens(output: BinaryIO) -> None:
+    """Writing shows that. A thread that waits to read its input would hang new workers on Windows."""
+    while True:
+        time.sleep(_PULSE_SECONDS)
+        _send(output, None)
 
 
 def _stop_when_a_worker_dies(count: int, finished: threading.Event) -> None:
@@ -65,9 +69,10 @@ def _stop_when_a_worker_dies(count: int, finished: threading.Event) -> None:
 
 def _send(output: BinaryIO, message: object) -> None:
     try:
-        pickle.dump(message, output)
-        output.flush()
-    except BrokenPipeError:
+        with _sending:
+            pickle.dump(message, output)
+            output.flush()
+    except OSError:
         _stop()
 
 
@@ -79,7 +84,7 @@ def main() -> None:
         tasks, existing, budget, workers = pickle.load(sys.stdin.buffer)
     except (EOFError, pickle.UnpicklingError):
         return
-    threading.Thread(target=_stop_when_input_closes, daemon=True).start()
+    threading.Thread(target=_stop_when_nobody_listens, args=(output,), daemon=True).start()
     finished = threading.Event()
     threading.Thread(target=_stop_when_a_worker_dies, args=(workers, finished), daemon=True).start()
     try:
@@ -100,6 +105,7 @@ def main() -> None:
         cause = error.__cause__ or error
         _send(output, str(cause) if isinstance(cause, InputError) else f"A worker failed: {cause!r}")
     finished.set()
+    _sending.acquire()  # Python must not exit halfway through a pulse.
 
 
 if __name__ == "__main__":

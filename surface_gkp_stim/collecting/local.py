@@ -38,7 +38,7 @@ def collect_locally(
 
 
 def _run_collector(job: object) -> Generator[sinter.TaskStats, None, None]:
-    # In a session of its own, the collector does not get the terminal's Ctrl-C; closing its input ends it.
+    # In a session of its own, the collector does not get the terminal's Ctrl-C; closing its output ends it.
     process = subprocess.Popen(
         [sys.executable, "-P", "-W", _QUIET_CLEAN_UP, "-m", "surface_gkp_stim.collecting.collector"],
         stdin=subprocess.PIPE,
@@ -49,12 +49,13 @@ def _run_collector(job: object) -> Generator[sinter.TaskStats, None, None]:
     try:
         with contextlib.suppress(BrokenPipeError, EOFError, pickle.UnpicklingError):
             pickle.dump(job, process.stdin)
-            process.stdin.flush()
+            process.stdin.close()
             while True:
                 message = pickle.load(process.stdout)
                 if isinstance(message, str):
                     raise InputError(message)
-                yield message
+                if message is not None:
+                    yield message
     finally:
         with contextlib.suppress(BrokenPipeError):
             process.stdin.close()

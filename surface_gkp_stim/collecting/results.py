@@ -2,8 +2,11 @@
 
 import collections
 import csv
+import dataclasses
+import io
 import json
 import math
+import os
 import warnings
 from collections.abc import Iterable, Iterator
 
@@ -14,16 +17,22 @@ from surface_gkp_stim.inputs import FilePath, InputError, read_text
 COLUMNS = [name.strip() for name in sinter.CSV_HEADER.split(",")]
 _REQUIRED = set(COLUMNS) - {"custom_counts"}
 _DELIMITERS = ",;\t"
+# The default of the csv module, and so the longest cell that sinter reads.
+MAX_CELL = 131_072
 
 
-def read_stats(*paths: FilePath) -> list[sinter.TaskStats]:
-    """The totals for each task in these results files.
+class NotResultsError(InputError):
+    pass
+
+
+def read_stats(*paths: FilePath | Iterable[FilePath]) -> list[sinter.TaskStats]:
+    """The totals for each task in these results files, given singly or as a list.
 
     Unlike `sinter.read_stats_from_csv_files`, this takes repeated headers, byte-order marks, semicolons
     and blank rows. A last line that a crash cut off is left out, with a warning.
     """
     rows: list[sinter.TaskStats] = []
-    for path in paths:
+    for path in _each_path(paths):
         text = read_text(path)
         whole = without_torn_row(text)
         if text[len(whole) :].strip():
@@ -32,11 +41,24 @@ def read_stats(*paths: FilePath) -> list[sinter.TaskStats]:
     return list(totals(rows).values())
 
 
+def _each_path(paths: Iterable[object]) -> Iterator[FilePath]:
+    for item in paths:
+        if isinstance(item, str | os.PathLike):
+            yield item
+        elif isinstance(item, Iterable) and not isinstance(item, bytes | io.IOBase):
+            yield from _each_path(item)
+        else:
+            raise InputError(f"Expected the path of a results file, but got {item!r}.")
+
+
 def totals(rows: Iterable[sinter.TaskStats]) -> dict[str, sinter.TaskStats]:
     summed: dict[str, sinter.TaskStats] = {}
+    # Adding TaskStats copies their counts each time, which takes hours where there are millions.
+    counts: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
     for row in rows:
-        add_row(summed, row)
-    return summed
+        counts[row.strong_id].update(row.custom_counts)
+        add_row(summed, dataclasses.replace(row, custom_counts=collections.Counter()))
+    return {key: dataclasses.replace(row, custom_counts=+counts[key]) for key, row in summed.items()}
 
 
 def add_row(summed: dict[str, sinter.TaskStats], row: sinter.TaskStats) -> None:
@@ -76,20 +98,42 @@ def parse_rows(text: str, path: FilePath) -> Iterator[sinter.TaskStats]:
             if found := _as_header(line):
                 header, delimiter = found
             elif not header:
-                raise ValueError(f"expected sinter's header first: {','.join(COLUMNS)}")
+                raise NotResultsError(
+                    f"{path}, line {number}: expected sinter's header first ({','.join(COLUMNS)}), so this "
+                    "is not a results file. Choose another name."
+                )
             else:
                 yield _as_stats(header, _cells(line, delimiter), delimiter)
+        except NotResultsError:
+            raise
         except (ValueError, csv.Error, RecursionError) as error:
             raise InputError(f"{path}, line {number}: {error}. Mend or delete that line.") from None
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    return [
-        cell.strip()
-        for cell in next(
-            csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True)
-        )
-    ]
+    reader = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True)
+    limit = csv.field_size_limit(max(len(line), csv.field_size_limit()))
+    try:
+        return [cell.strip() for cell in next(reader)]
+    finally:
+        csv.field_size_limit(limit)
+
+
+def csv_lines(row: sinter.TaskStats) -> Iterator[str]:
+    """One line, and more with no shots if its counts are too many for a cell that sinter reads."""
+    parts: list[collections.Counter[str]] = [collections.Counter()]
+    size = 0
+    for key, count in row.custom_counts.items():
+        length = len(json.dumps(key)) + len(str(count)) + 2
+        if size + length >= MAX_CELL - 2:
+            parts.append(collections.Counter())
+            size = 0
+        parts[-1][key], size = count, size + length
+    yield dataclasses.replace(row, custom_counts=parts[0]).to_csv_line()
+    for part in parts[1:]:
+        yield sinter.TaskStats(
+            row.strong_id, row.decoder, row.json_metadata, custom_counts=part
+        ).to_csv_line()
 
 
 def _as_header(line: str) -> tuple[list[str], str] | None:

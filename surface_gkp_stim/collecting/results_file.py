@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import shutil
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,8 +9,22 @@ from pathlib import Path
 import filelock
 import sinter
 
-from surface_gkp_stim.collecting.results import COLUMNS, add_row, parse_rows, totals, without_torn_row
-from surface_gkp_stim.inputs import FilePath, InputError, decode_text, replacing
+from surface_gkp_stim.collecting.results import (
+    COLUMNS,
+    add_row,
+    csv_lines,
+    parse_rows,
+    totals,
+    without_torn_row,
+)
+from surface_gkp_stim.inputs import FilePath, InputError, decode_text
+from surface_gkp_stim.locks import lock_if_possible
+from surface_gkp_stim.outputs import holds_results, open_descriptor, replacing
+
+
+def _text(data: bytes, path: FilePath) -> str:
+    # A power cut can leave zeros where the last write should be.
+    return decode_text(data if data[:1] in b"\xff\xfe\0" else data.rstrip(b"\0"), path)
 
 
 class ResultsFile:
@@ -22,8 +35,7 @@ class ResultsFile:
     def _recover(self) -> list[sinter.TaskStats]:
         """Reads every whole row, and leaves the file in a form that sinter reads and rows can follow."""
         data = self.path.read_bytes() if self.path.exists() else b""
-        # A power cut can leave zeros where the last write should be.
-        text = decode_text(data if data[:1] in b"\xff\xfe\0" else data.rstrip(b"\0"), self.path)
+        text = _text(data, self.path)
         whole = without_torn_row(text)
         rows = list(parse_rows(whole, self.path))
         if text[len(whole) :].strip():
@@ -33,6 +45,7 @@ class ResultsFile:
             data.replace(b"\r\n", b"\n").startswith(whole.encode())
             and [name.strip() for name in lines[0].split(",")] == COLUMNS
             and len(lines) == len(rows) + 1
+            and all(len(list(csv_lines(row))) == 1 for row in rows)
         )
         if not as_sinter_wrote and rows:
             backup = self._back_up()
@@ -40,11 +53,11 @@ class ResultsFile:
                 f"{self.path} is rewritten in sinter's form. The original is {backup}.", stacklevel=2
             )
         if not as_sinter_wrote:
-            lines = [sinter.CSV_HEADER, *(row.to_csv_line() for row in rows)]
+            lines = [sinter.CSV_HEADER, *(line for row in rows for line in csv_lines(row))]
         tidy = "".join(f"{line}\n" for line in lines).encode()
         if tidy != data:
             with replacing(self.path) as draft:
-                draft.write_bytes(tidy)
+                draft.write(tidy)
         return rows
 
     def _back_up(self) -> Path:
@@ -52,7 +65,7 @@ class ResultsFile:
         while (backup := self.path.with_name(f"{self.path.name}.{number}.bak")).exists():
             number += 1
         with replacing(backup) as draft:
-            shutil.copyfile(self.path, draft)
+            draft.write(self.path.read_bytes())
         return backup
 
     def append(self, row: sinter.TaskStats) -> None:
@@ -68,14 +81,37 @@ class ResultsFile:
         add_row(self.totals, row)
 
 
+def check_results_path(path: FilePath) -> None:
+    """Refuses anything but a results file or a place for one, and touches nothing."""
+    real = Path(path).resolve()
+    if (
+        not real.parent.is_dir()
+        or (real.exists() and not real.is_file())
+        or open_descriptor(path) is not None
+    ):
+        raise InputError(f"Cannot keep results in {path}. Name a file of their own, in a folder that exists.")
+    if real.exists() and not holds_results(real):
+        with contextlib.suppress(OSError), real.open("rb") as file:
+            if (
+                not sinter.CSV_HEADER.strip()
+                .encode()
+                .startswith(file.read(4096).strip(b"\0 \r\n\xef\xbb\xbf"))
+            ):
+                raise InputError(
+                    f"{path} lacks sinter's header, so it is not a results file. Choose another name."
+                )
+
+
 @contextlib.contextmanager
 def open_results(path: FilePath) -> Iterator[ResultsFile]:
+    check_results_path(path)
     real = Path(path).resolve()
-    if not real.parent.is_dir() or (real.exists() and not real.is_file()):
-        raise InputError(f"Cannot keep results in {path}. Name a file in a folder that exists.")
     try:
-        # The system releases this lock when its holder dies, so it is never stale.
-        with filelock.FileLock(f"{real}.lock", timeout=0):
+        with lock_if_possible(Path(f"{real}.lock"), timeout=0) as lock:
+            if lock is None:
+                warnings.warn(
+                    f"This file system has no locks, so start no second sweep on {path}.", stacklevel=2
+                )
             yield ResultsFile(real)
     except filelock.Timeout:
         raise InputError(f"Another sweep is writing {path}. Wait for it, or use another file.") from None

@@ -1,11 +1,13 @@
 """The decoders as sinter samplers."""
 
 import collections
+import threading
 import time
 
 import numpy as np
 import sinter
 
+from surface_gkp_stim.collecting.counts import count_mistakes
 from surface_gkp_stim.decoding.table import RECIPES, build_method
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.model.shift_model import ShiftModel
@@ -23,6 +25,11 @@ def sinter_samplers() -> dict[str, sinter.Sampler]:
     return {name: GkpSampler(name) for name in RECIPES}
 
 
+def require_observable(model: ShiftModel) -> None:
+    if model.num_observables == 0:
+        raise InputError("The circuit has no observable, so no shot can fail. Add an OBSERVABLE_INCLUDE.")
+
+
 class GkpSampler(sinter.Sampler):
     def __init__(self, name: str) -> None:
         self.name = name
@@ -34,21 +41,21 @@ class GkpSampler(sinter.Sampler):
 
 class CompiledGkpSampler(sinter.CompiledSampler):
     def __init__(self, model: ShiftModel, name: str, task: sinter.Task, seed: int | None = None) -> None:
-        if model.num_observables == 0:
-            raise InputError("The circuit has no observable, so no shot can fail. Add an OBSERVABLE_INCLUDE.")
+        require_observable(model)
         self._decoder = build_method(model, name)
         self._sampler = BlockSampler(model, seed, self._decoder.chunk_scale)
         self._detector_mask = _unpacked(task.postselection_mask, model.num_detectors)
         self._observable_mask = _unpacked(task.postselected_observables_mask, model.num_observables)
-        by_basis = {basis: index for index, basis in model.observable_bases.items()}
-        # Logical X, Y and Z are told apart only for one logical qubit with both observables marked.
-        self._z_and_x = (
-            [by_basis["Z"], by_basis["X"]] if len(model.observable_bases) == len(by_basis) == 2 else None
-        )
+        self._recipe = model, name, task
+        self._bases = model.observable_bases
+        self._turn = threading.Lock()
         self._next_batch = 16
         # Compiling or loading kernels must not count as sampling time.
         residues, detection_events, _ = self._sampler.sample(0)
         self._decoder.predict(residues, detection_events)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return CompiledGkpSampler, self._recipe
 
     def handles_throttling(self) -> bool:
         return True
@@ -60,9 +67,10 @@ class CompiledGkpSampler(sinter.CompiledSampler):
         shots = errors = discards = 0
         while shots < wanted and (shots == 0 or time.monotonic() - start < _LONGEST_BATCH_SECONDS):
             count = min(wanted - shots, self._sampler.capacity)
-            mistakes = self._mistakes(count, counts)
+            with self._turn:
+                mistakes = self._mistakes(count, counts)
             failed = mistakes[mistakes.any(axis=1)]
-            self._count_mistakes(failed, counts)
+            counts.update(count_mistakes(failed, self._bases))
             shots, errors, discards = shots + count, errors + len(failed), discards + count - len(mistakes)
         seconds = time.monotonic() - start
         if shots >= self._next_batch or seconds >= _LONGEST_BATCH_SECONDS:
@@ -83,19 +91,6 @@ class CompiledGkpSampler(sinter.CompiledSampler):
         if self._observable_mask is not None:
             mistakes = mistakes[~mistakes[:, self._observable_mask].any(axis=1)]
         return mistakes
-
-    def _count_mistakes(self, failed: Array, counts: collections.Counter[str]) -> None:
-        letters = np.where(failed, ord("E"), ord("_")).astype(np.uint8)
-        masks = letters.view(f"S{failed.shape[1]}").ravel().tolist()
-        for mask, count in collections.Counter(masks).items():
-            text = mask.decode()
-            counts[f"obs_mistake_mask={text}"] += count
-            if self._z_and_x is not None and (kind := _LOGICAL.get("".join(text[k] for k in self._z_and_x))):
-                counts[kind] += count
-
-
-# An X error flips the Z observable.
-_LOGICAL = {"E_": "logical_x", "EE": "logical_y", "_E": "logical_z"}
 
 
 def _unpacked(mask: Array | None, count: int) -> Array | None:

@@ -2,18 +2,22 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import sinter
+import stim
 import tqdm
 
 from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.building.surface_code import check_options
 from surface_gkp_stim.collecting.cluster import collect_on_cluster
 from surface_gkp_stim.collecting.local import collect_locally
-from surface_gkp_stim.collecting.results_file import ResultsFile, open_results
-from surface_gkp_stim.collecting.tasks import MAX_TASKS, Budget, built_point, file_point, make_tasks
+from surface_gkp_stim.collecting.points import built_point, given_point
+from surface_gkp_stim.collecting.results_file import ResultsFile, check_results_path, open_results
+from surface_gkp_stim.collecting.tasks import MAX_TASKS, Budget, check_decoders, make_jobs, tasks_to_resume
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER
-from surface_gkp_stim.inputs import FilePath, InputError, whole_number
+from surface_gkp_stim.inputs import FilePath, InputError, shot_count, whole_number
 
 _MAX_WORKERS = 1024
 
@@ -29,7 +33,7 @@ def sweep(
     rounds: int | None = None,
     all_sum: bool = False,
     reuse_check_modes: bool = False,
-    circuits: Sequence[FilePath] = (),
+    circuits: Sequence[FilePath | stim.Circuit] = (),
     decoders: Sequence[str] = (DEFAULT_DECODER,),
     workers: int | None = None,
     scheduler: str | None = None,
@@ -41,17 +45,22 @@ def sweep(
 
     Args:
         distances, noises, schemes, rounds, all_sum, reuse_check_modes: As in `surface_gkp_circuit`.
-        circuits: Tagged `.stim` files, in place of all those.
+        circuits: Tagged circuits or their `.stim` files, in place of all those.
         decoders: Keys of `sinter_samplers()`, or "pymatching" for the fixed-weight baseline.
         workers: The number of local processes; by default one for each core.
         scheduler: The address of a Dask scheduler, in place of local workers.
         progress: Show a bar on standard error.
     """
     budget = Budget(
-        whole_number("max_shots", max_shots, 1, 10**18),
-        None if max_errors is None else whole_number("max_errors", max_errors, 1),
+        shot_count("max_shots", max_shots, 1, 10**18),
+        None if max_errors is None else shot_count("max_errors", max_errors, 1),
     )
-    _check_lists(distances=distances, noises=noises, schemes=schemes, circuits=circuits, decoders=decoders)
+    distances, noises, schemes = (
+        _listed("distances", distances),
+        _listed("noises", noises),
+        _listed("schemes", schemes),
+    )
+    circuits, decoders = _listed("circuits", circuits), _listed("decoders", decoders)
     if len(circuits) and (
         len(distances) or len(noises) or len(schemes) or rounds is not None or all_sum or reuse_check_modes
     ):
@@ -73,29 +82,28 @@ def sweep(
         raise InputError("A scheduler brings its own workers. Give workers or scheduler, not both.")
     processes = _cores() if workers is None else whole_number("workers", workers, 1, _MAX_WORKERS)
 
-    points = [file_point(path) for path in circuits] + [
-        built_point(
-            distance,
-            noise,
-            rounds=rounds,
-            scheme=scheme,
-            all_sum=all_sum,
-            reuse_check_modes=reuse_check_modes,
-        )
-        for scheme in list(schemes) or ["steane"]
-        for distance in distances
-        for noise in noises
-    ]
-    tasks = make_tasks(points, decoders)
+    check_decoders(decoders)
+    check_results_path(out)
+    layout: dict[str, Any] = {"rounds": rounds, "all_sum": all_sum, "reuse_check_modes": reuse_check_modes}
+    grid = [(d, noise, scheme) for scheme in schemes or ["steane"] for d in distances for noise in noises]
+    for distance, noise, scheme in grid:
+        check_options(distance, noise, scheme=scheme, **layout)
+    points = [given_point(circuit, index) for index, circuit in enumerate(circuits)]
+    # The largest circuit of each scheme comes first, since it is the one that may be too large.
+    order = sorted(grid, key=lambda place: (place[1] != noises[0], -place[0], place[2] != "teleport"))
+    built = {(d, noise, scheme): built_point(d, noise, scheme=scheme, **layout) for d, noise, scheme in order}
+    jobs = [job for point in points + [built[place] for place in grid] for job in make_jobs(point, decoders)]
     with open_results(out) as results:
+        tasks = tasks_to_resume(jobs, results.totals, budget)
         _collect(tasks, results, budget, scheduler or processes, progress)
         return [results.totals[task.strong_id()] for task in tasks]
 
 
-def _check_lists(**lists: object) -> None:
-    for name, value in lists.items():
-        if isinstance(value, str) or not hasattr(value, "__len__"):
-            raise InputError(f"{name} must be a list, such as [{value!r}].")
+def _listed(name: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str | stim.Circuit) or not isinstance(values, Iterable):
+        example = "circuit" if isinstance(values, stim.Circuit) else repr(values)
+        raise InputError(f"{name} must be a list, such as [{example}].")
+    return list(values)
 
 
 def _cores() -> int:

@@ -1,20 +1,18 @@
-"""Turns circuits and decoders into sinter tasks with the metadata that analysis reads."""
+"""Turns circuits and decoders into sinter tasks, and finds their rows from earlier releases."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sinter
-import stim
 
-from surface_gkp_stim.building.noise import Noise, shared_sigma
-from surface_gkp_stim.building.surface_code import default_rounds, surface_gkp_circuit
-from surface_gkp_stim.decoding.table import RECIPES
-from surface_gkp_stim.inputs import FilePath, InputError
-from surface_gkp_stim.model import steps
-from surface_gkp_stim.model.circuit_file import read_circuit
+from surface_gkp_stim.collecting.baseline import baseline_inputs
+from surface_gkp_stim.collecting.points import Point, blaming
+from surface_gkp_stim.collecting.samplers import require_observable
+from surface_gkp_stim.decoding.table import RECIPES, check_method
+from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model.faults import error_model
-from surface_gkp_stim.model.vocabulary import parse
+from surface_gkp_stim.model.shift_model import ShiftModel
 
 BASELINE = "pymatching"
 DECODERS = (*RECIPES, BASELINE)
@@ -32,62 +30,81 @@ class Budget(NamedTuple):
         return min(1.0, max(stats.shots / self.max_shots, by_errors))
 
 
-class Point(NamedTuple):
-    circuit: stim.Circuit
-    metadata: dict[str, Any]
+class Job(NamedTuple):
+    task: sinter.Task
+    earlier_metadata: dict[str, Any] | None
 
 
-def built_point(distance: int, noise: Noise, *, rounds: int | None, scheme: str, **options: Any) -> Point:
-    circuit = surface_gkp_circuit(distance=distance, noise=noise, rounds=rounds, scheme=scheme, **options)
-    metadata = {
-        "d": int(distance),
-        "r": int(rounds or default_rounds(distance, scheme)),
-        "sigma_gkp": noise.sigma_gkp,
-        "sigma": shared_sigma(noise),
-        "scheme": scheme,
-    }
-    if metadata["sigma"] is None:
-        metadata |= {"sigma_p": noise.sigma_p, "sigma_c": noise.sigma_c, "sigma_m": noise.sigma_m}
-    return Point(circuit, metadata | {name: True for name, chosen in options.items() if chosen})
-
-
-def file_point(path: FilePath) -> Point:
-    """A name such as `d=5,r=5.stim` gives metadata, as in sinter. Even noise is read from the tags."""
-    circuit = read_circuit(path)
-    try:
-        program = parse(circuit)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    shifts = {step.symbol for step in steps.unrolled(program) if isinstance(step, steps.Shift)}
-    metadata: dict[str, Any] = {}
-    for key, is_gkp in ("sigma_gkp", True), ("sigma", False):
-        values = {symbol.sigma for symbol in shifts if (symbol.name == "gkp") == is_gkp} or {0.0}
-        if len(values) == 1:
-            metadata[key] = values.pop()
-    try:
-        named = sinter.comma_separated_key_values(Path(path).name)
-    except ValueError:
-        named = {"circuit": Path(path).name}
-    return Point(circuit, metadata | named)
-
-
-def make_tasks(points: Iterable[Point], decoders: Sequence[str]) -> list[sinter.Task]:
-    """Tasks that are the same twice over are kept once."""
+def check_decoders(decoders: Sequence[str]) -> None:
     for decoder in decoders:
         if decoder not in DECODERS:
             raise InputError(f"Unknown decoder {decoder!r}. Choose from: {', '.join(DECODERS)}.")
-    return list({task.strong_id(): task for point in points for task in _tasks(point, decoders)}.values())
 
 
-def _tasks(point: Point, decoders: Sequence[str]) -> Iterator[sinter.Task]:
-    # Workers get the circuit as text, so its identity must be that of the text.
-    circuit = stim.Circuit(str(point.circuit))
-    model = error_model(circuit)
-    for decoder in decoders:
-        revision = {"revision": RECIPES[decoder].revision} if decoder in RECIPES else {}
-        yield sinter.Task(
-            circuit=circuit,
-            decoder=decoder,
-            detector_error_model=model,
-            json_metadata=point.metadata | revision,
+def make_jobs(point: Point, decoders: Sequence[str]) -> Iterator[Job]:
+    """Whatever a worker would refuse is refused here, before any shot is taken."""
+    with blaming(point.source):
+        errors = error_model(point.circuit)
+        model = ShiftModel(point.circuit) if point.source else None
+        if model is not None:
+            require_observable(model)
+        for decoder in decoders:
+            inputs, revision = (point.circuit, errors), {}
+            if decoder != BASELINE:
+                check_method(decoder, point.circuit, model)
+                revision = {"revision": RECIPES[decoder].revision}
+            elif model is not None:
+                inputs = baseline_inputs(model, point.source)
+            task = sinter.Task(
+                circuit=inputs[0],
+                detector_error_model=inputs[1],
+                decoder=decoder,
+                json_metadata=point.metadata | revision,
+            )
+            yield Job(task, None if point.earlier_metadata is None else point.earlier_metadata | revision)
+
+
+def tasks_to_resume(
+    jobs: Iterable[Job], totals: Mapping[str, sinter.TaskStats], budget: Budget
+) -> list[sinter.Task]:
+    """Each job under the identity that its rows have. Jobs that are the same twice over are kept once.
+
+    An earlier revision of a decoder cannot add shots, so its rows count only if they meet the budget.
+    """
+    tasks, outdated = {}, set()
+    decoders = {row.decoder for row in totals.values()}
+    for job in jobs:
+        chosen = job.task
+        for task, current in _identities(job) if job.task.decoder in decoders else ():
+            stored = totals.get(task.strong_id())
+            if stored is not None and (current or budget.fraction_done(stored) >= 1):
+                chosen = task
+                outdated.update([] if current else [task.decoder])
+                break
+        tasks[chosen.strong_id()] = chosen
+    if outdated:
+        warnings.warn(
+            f"An earlier revision of {' and '.join(sorted(outdated))} finished these tasks, so they stay "
+            "finished. For today's rates, raise the budget or use another file.",
+            stacklevel=3,
         )
+    return list(tasks.values())
+
+
+def _identities(job: Job) -> Iterator[tuple[sinter.Task, bool]]:
+    """The task as each release would have named it, newest first, and whether its decoder is today's."""
+    task = job.task
+    yield task, True
+    latest = task.json_metadata.get("revision", 1)
+    for revision in range(latest, 0, -1):
+        for metadata in filter(
+            None, [task.json_metadata if revision < latest else None, job.earlier_metadata]
+        ):
+            changed = metadata | ({} if task.decoder == BASELINE else {"revision": revision})
+            earlier = sinter.Task(
+                circuit=task.circuit,
+                decoder=task.decoder,
+                detector_error_model=task.detector_error_model,
+                json_metadata=changed,
+            )
+            yield earlier, revision == latest

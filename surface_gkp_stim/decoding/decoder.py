@@ -1,5 +1,6 @@
 """The public decoder, which checks its input and hands it to a method in chunks."""
 
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -19,13 +20,17 @@ from surface_gkp_stim.symptoms import target_text
 class Decoder:
     """Predicts observable flips from residues and detection events alone.
 
-    `name` is any key of `sinter_samplers()`. An instance serves one thread at a time.
+    `name` is any key of `sinter_samplers()`. Threads that share an instance take turns.
     """
 
     def __init__(self, model: ShiftModel, name: str = DEFAULT_DECODER) -> None:
         require_model(model)
-        self._model = model
+        self._model, self._name = model, name
         self._method = build_method(model, name)
+        self._turn = threading.Lock()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Decoder, (self._model, self._name)
 
     def decode_batch(self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike) -> Array:
         """The (shots, observables) flips predicted from (shots, outcomes) and (shots, detectors) arrays."""
@@ -86,7 +91,8 @@ class Decoder:
 
         def solve(rows: slice) -> Array:
             _check_residues(table[rows], rows.start)
-            return work(to_blocks(table[rows]), fired[rows]).copy()
+            with self._turn:
+                return work(to_blocks(table[rows]), fired[rows]).copy()
 
         return solve_in_chunks(solve, len(table), step)
 

@@ -7,7 +7,16 @@ import numpy as np
 
 from surface_gkp_stim.compiled.jit import inlined
 from surface_gkp_stim.compiled.lane_math import clip, exp, maximum
-from surface_gkp_stim.compiled.lanes import LANES, Lanes, absolute, load, splat, store, transpose_tile
+from surface_gkp_stim.compiled.lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    aligned_zeros,
+    load,
+    splat,
+    store,
+    transpose_tile,
+)
 from surface_gkp_stim.compiled.sparse import Rows, rows_of
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.gkp.wraps import SQRT_PI
@@ -23,16 +32,24 @@ _NEGLIGIBLE = 20.0
 _WIDEST = 3.5
 
 _WIDTH = np.dtype([("steepness", np.float32), ("nome", np.float32), ("factors", np.int32)])
+_HERALD = np.dtype([("detector", np.int32), ("odds", np.float32)])
 
 
 class EdgeFaults(NamedTuple):
     members: Rows  # The faults of each edge.
     pauli_odds: Array
+    heralds: Array
+    fault_odds: Array  # For one block of shots. The heralded faults are the last rows.
 
 
 def edge_faults(edges: Edges, faults: list[list[int]]) -> EdgeFaults:
-    """`faults` lists the edges that each row of the fault odds flips."""
-    return EdgeFaults(rows_of(edges.members(faults)), edges.pauli_odds().astype(np.float32))
+    """`faults` lists the edges that each row of the fault odds flips, heralded faults apart."""
+    heralds = np.array(
+        [(detector, p / max(1 - p, 1 / MAX_ODDS)) for detector, (p, _) in edges.heralds], _HERALD
+    )
+    members = edges.members(faults + edges.of_herald)
+    odds = edges.pauli_odds().astype(np.float32)
+    return EdgeFaults(rows_of(members), odds, heralds, aligned_zeros(members.shape[1], LANES))
 
 
 def describe_widths(variances: Array) -> Array:
@@ -69,11 +86,11 @@ def either(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inlined
-def merged_odds(edges: EdgeFaults, edge: int, fault_odds: Array) -> Lanes:
+def merged_odds(edges: EdgeFaults, edge: int) -> Lanes:
     """The odds that an odd number of an edge's faults happen."""
     odds = splat(edges.pauli_odds[edge])
     for entry in range(edges.members.starts[edge], edges.members.starts[edge + 1]):
-        odds = either(odds, load(fault_odds, edges.members.columns[entry]))
+        odds = either(odds, load(edges.fault_odds, edges.members.columns[entry]))
     return clip(odds, MIN_ODDS, MAX_ODDS)
 
 
@@ -89,3 +106,14 @@ def write_by_shot(edge_weights: Array, weights: Array, block: int) -> None:
 def fill_wrap_odds(widths: Array, outcomes: Array, residues: Array, fault_odds: Array) -> None:
     for outcome in outcomes:
         store(fault_odds, outcome, wrap_odds(load(residues, outcome), widths[outcome]))
+
+
+@inlined
+def fill_herald_odds(edges: EdgeFaults, detection_events: Array, block: int) -> None:
+    first_row, shots = (
+        len(edges.fault_odds) - len(edges.heralds),
+        detection_events[block * LANES : (block + 1) * LANES],
+    )
+    for index, herald in enumerate(edges.heralds):
+        for lane in range(len(shots)):
+            edges.fault_odds[first_row + index, lane] = herald["odds"] * shots[lane, herald["detector"]]

@@ -14,6 +14,7 @@ from surface_gkp_stim.decoding.odds import (
     EdgeFaults,
     describe_widths,
     edge_faults,
+    fill_herald_odds,
     fill_wrap_odds,
     merged_odds,
     write_by_shot,
@@ -31,7 +32,7 @@ class Rule(abc.ABC):
     def __init__(self, model: ShiftModel, edges: Edges) -> None:
         self.model = model
         self.edges = edges
-        self._buffer = aligned_zeros(0, 0)
+        self._buffer: Array | None = None
 
     @abc.abstractmethod
     def weights(self, residues: Array, detection_events: Array) -> Array:
@@ -43,7 +44,7 @@ class Rule(abc.ABC):
 
     def weight_buffer(self, residues: Array) -> Array:
         shots = len(residues) * LANES
-        if len(self._buffer) < shots:
+        if self._buffer is None or len(self._buffer) < shots:
             self._buffer = aligned_zeros(shots, padded(len(self.edges.symptoms)))
         return self._buffer[:shots]
 
@@ -60,9 +61,18 @@ class HardRule(Rule):
         np.maximum.at(likeliest, members.row, self._probabilities[members.col])
         self._weights = aligned_zeros(1, padded(len(likeliest)))
         self._weights[0, : len(likeliest)] = -np.log(likeliest)
+        self._heralded, which = edges.members(edges.of_herald).nonzero()
+        self._flags = np.array([herald.detector for herald in edges.heralds], int)[which]
+        self._herald_weights = -np.log([herald.fault.probability for herald in edges.heralds])[which]
 
     def weights(self, residues: Array, detection_events: Array) -> Array:
-        return self._weights
+        if not len(self._heralded):
+            return self._weights
+        weights = self.weight_buffer(residues)[: len(detection_events)]
+        weights[:] = self._weights
+        shots, fired = np.nonzero(detection_events[:, self._flags])
+        np.minimum.at(weights, (shots, self._heralded[fired]), self._herald_weights[fired])
+        return weights
 
     def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
         return np.broadcast_to(self._probabilities[:, None], residues.shape)
@@ -73,7 +83,6 @@ class _Plan(NamedTuple):
     outcomes: Array  # Those that have an edge.
     edges: EdgeFaults
     as_in_paper: bool
-    fault_odds: Array
     edge_weights: Array
 
 
@@ -89,13 +98,12 @@ class AnalogRule(Rule):
             outcomes=np.flatnonzero([bool(flipped) for flipped in edges.of_outcome]).astype(np.uint32),
             edges=edge_faults(edges, edges.of_outcome),
             as_in_paper=self.as_in_paper,
-            fault_odds=aligned_zeros(model.num_outcomes, LANES),
             edge_weights=aligned_zeros(padded(len(edges.symptoms)), LANES),
         )
 
     def weights(self, residues: Array, detection_events: Array) -> Array:
         weights = self.weight_buffer(residues)
-        weigh_residues(self._plan, residues, weights)
+        weigh_residues(self._plan, residues, detection_events, weights)
         return weights[: len(detection_events)]
 
 
@@ -106,21 +114,22 @@ class PaperRule(AnalogRule):
 
 
 @inlined
-def _likeliest_probability(edges: EdgeFaults, edge: int, fault_odds: Array) -> Lanes:
+def _likeliest_probability(edges: EdgeFaults, edge: int) -> Lanes:
     odds = splat(max(edges.pauli_odds[edge], MIN_ODDS))
     for entry in range(edges.members.starts[edge], edges.members.starts[edge + 1]):
-        odds = maximum(odds, load(fault_odds, edges.members.columns[entry]))
+        odds = maximum(odds, load(edges.fault_odds, edges.members.columns[entry]))
     return odds / (1.0 + odds)
 
 
 @kernel
-def weigh_residues(plan: _Plan, residues: Array, weights: Array) -> None:
+def weigh_residues(plan: _Plan, residues: Array, detection_events: Array, weights: Array) -> None:
     for block in range(len(residues)):
-        fill_wrap_odds(plan.widths, plan.outcomes, residues[block], plan.fault_odds)
+        fill_wrap_odds(plan.widths, plan.outcomes, residues[block], plan.edges.fault_odds)
+        fill_herald_odds(plan.edges, detection_events, block)
         for edge in range(len(plan.edges.pauli_odds)):
             if plan.as_in_paper:
-                likelihood = _likeliest_probability(plan.edges, edge, plan.fault_odds)
+                likelihood = _likeliest_probability(plan.edges, edge)
             else:
-                likelihood = merged_odds(plan.edges, edge, plan.fault_odds)
+                likelihood = merged_odds(plan.edges, edge)
             store(plan.edge_weights, edge, 0.0 - log(likelihood))
         write_by_shot(plan.edge_weights, weights, block)

@@ -1,28 +1,92 @@
 """The public batch matcher for any graphlike detector error model."""
 
+import functools
+import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 import scipy.special
 import stim
 
-from surface_gkp_stim.compiled.lanes import padded
-from surface_gkp_stim.inputs import Array, InputError, bit_table, require_same_shots, shot_table
+from surface_gkp_stim.compiled.lanes import aligned_zeros, padded
+from surface_gkp_stim.inputs import Array, InputError, bit_table
 from surface_gkp_stim.matching.engines import MAX_DETECTORS, BlossomEngine, solve_in_chunks
-from surface_gkp_stim.symptoms import read_errors, symptom_matrices, target_text
+from surface_gkp_stim.matching.merging import Changes, members_of, weigh_edges
+from surface_gkp_stim.matching.shot_weights import ShotWeights, as_weights, read_weights
+from surface_gkp_stim.symptoms import Symptom, read_errors, symptom_matrices, target_text
 
 _CHUNK_ELEMENTS = 1 << 18
 _MAX_ERRORS = 20_000_000
+_NO_SHOTS = Changes(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+
+class _Graph:
+    """A matcher whose edges are the pieces of the errors, either merged by symptom or each apart."""
+
+    def __init__(
+        self, pieces: list[Symptom], error_of_piece: Array, model: stim.DetectorErrorModel, merged: bool
+    ) -> None:
+        edges = list(dict.fromkeys(pieces)) if merged else pieces
+        self.merged, self.error_of_piece = len(edges) < len(pieces), error_of_piece
+        self.edge_of_piece = np.arange(len(pieces))
+        if self.merged:
+            numbers = {edge: number for number, edge in enumerate(edges)}
+            self.edge_of_piece = np.array([numbers[piece] for piece in pieces])
+        self.engine = BlossomEngine(*symptom_matrices(edges, model.num_detectors, model.num_observables))
+        self._members = members_of(self.edge_of_piece, error_of_piece, model.num_errors)
+        self._step = max(16, _CHUNK_ELEMENTS // max(1, len(edges)))
+        self._rows = aligned_zeros(1 + self._step, padded(len(edges)))
+        self._shared: Array | None = None
+
+    def solve(self, solve: Callable[[Array, Array], Array], fired: Array, weights: ShotWeights) -> Array:
+        if self._shared is None or not np.array_equal(self._shared[0], weights.shared):
+            self._shared = np.stack([weights.shared] * 2)
+            weigh_edges(self._members, self._shared, _NO_SHOTS, self._rows)
+        if weights.table is None and weights.changes is None:
+            return solve(self._rows[:1], fired)
+
+        def solve_chunk(shots: slice) -> Array:
+            rows = self._rows[1 : 1 + len(fired[shots])]
+            if weights.table is not None and not self.merged:
+                table = as_weights(weights.table[shots])
+                whole = len(self.error_of_piece) == table.shape[1]
+                rows[:, : len(self.error_of_piece)] = table if whole else table[:, self.error_of_piece]
+            else:
+                weigh_edges(self._members, self._shared, weights.changes_in(shots), self._rows)
+            return solve(rows, fired[shots])
+
+        return solve_in_chunks(solve_chunk, len(fired), self._step)
+
+    def to_pieces(self, chosen: Array, weights: ShotWeights) -> Array:
+        """Takes each negative piece, then flips the lightest piece of each edge that this leaves wrong."""
+        if not self.merged:
+            return chosen
+        pieces = np.zeros((len(chosen), len(self.edge_of_piece)), np.bool_)
+        for shot in range(len(chosen)):
+            if shot == 0 or weights.table is not None or weights.changes is not None:
+                own = weights.of_shot(shot)[self.error_of_piece]
+                odd = np.bincount(self.edge_of_piece, own < 0) % 2 == 1
+                order = np.lexsort((np.abs(own), self.edge_of_piece))
+                lightest = order[np.searchsorted(self.edge_of_piece[order], np.arange(len(odd)))]
+            pieces[shot] = own < 0
+            pieces[shot, lightest[chosen[shot] != odd]] ^= True
+        return pieces
 
 
 class SoftMatcher:
-    """Exact minimum-weight matching with one weight vector per shot.
+    """Exact minimum-weight matching with weights that may differ from shot to shot.
 
     A weight vector has an entry for each `error` of the flattened model, in order, usually
     ln((1−p)/p). Weights may be zero or negative; +inf rules an error out and −inf makes it certain.
     Each piece of an error that is decomposed with `^` is an edge with that error's weight.
-    Parallel edges stay apart. An instance serves one thread at a time.
+    Threads that share an instance take turns.
+
+    Args:
+        merge_parallel: Whether edges with equal symptoms add up their probabilities, as in PyMatching,
+            which is faster and more accurate. By default they do in calls that leave `weights` out, and stay
+            apart in the others, whose weights need not be log-odds.
 
     >>> model = stim.DetectorErrorModel("error(0.1) D0 L0\\nerror(0.1) D0 D1\\nerror(0.1) D1")
     >>> matcher = SoftMatcher(model)
@@ -30,7 +94,7 @@ class SoftMatcher:
     [[True], [False]]
     """
 
-    def __init__(self, model: stim.DetectorErrorModel) -> None:
+    def __init__(self, model: stim.DetectorErrorModel, *, merge_parallel: bool | None = None) -> None:
         if not isinstance(model, stim.DetectorErrorModel):
             raise InputError(f"Expected a stim.DetectorErrorModel, but got {type(model).__name__}.")
         if model.num_errors > _MAX_ERRORS or max(model.num_detectors, model.num_observables) > MAX_DETECTORS:
@@ -38,16 +102,25 @@ class SoftMatcher:
                 f"The limits are {_MAX_ERRORS:,} errors and {MAX_DETECTORS:,} detectors. Use a smaller model."
             )
         errors = list(read_errors(model))
-        edges = [piece for error in errors for piece in error.pieces]
+        self._model, self._merge_parallel, self._num_detectors = (
+            model.copy(),
+            merge_parallel,
+            model.num_detectors,
+        )
+        self._pieces = [piece for error in errors for piece in error.pieces]
         self._error_of_edge = np.repeat(np.arange(len(errors)), [len(error.pieces) for error in errors])
-        for index, edge in zip(self._error_of_edge, edges, strict=True):
+        for index, edge in zip(self._error_of_edge, self._pieces, strict=True):
             if len(edge[0]) > 2:
                 raise InputError(
                     f"Error {index} ({target_text(edge)}) flips more than two detectors, so it is not an "
                     "edge. Build the model with decompose_errors=True."
                 )
         self._default_weights = -scipy.special.logit(np.array([error.probability for error in errors]))
-        self._engine = BlossomEngine(*symptom_matrices(edges, model.num_detectors, model.num_observables))
+        self._graphs: dict[bool, _Graph] = {}
+        self._turn = threading.Lock()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return functools.partial(SoftMatcher, merge_parallel=self._merge_parallel), (self._model,)
 
     @property
     def default_weights(self) -> Array:
@@ -59,33 +132,45 @@ class SoftMatcher:
         """The error that each edge belongs to. Without `^`, edge k is error k."""
         return self._error_of_edge.copy()
 
-    def decode_batch(self, detection_events: npt.ArrayLike, *, weights: npt.ArrayLike) -> Array:
-        """The (shots, observables) flips predicted from (shots, detectors) and (shots, errors) arrays."""
-        return self._in_chunks(self._engine.predict, detection_events, weights)
-
-    def decode_batch_to_edges(self, detection_events: npt.ArrayLike, *, weights: npt.ArrayLike) -> Array:
-        """The (shots, edges) truth table of a minimum-weight correction."""
-        return self._in_chunks(self._engine.choose, detection_events, weights)
-
-    def _in_chunks(
-        self, solve: Callable[[Array, Array], Array], detection_events: npt.ArrayLike, weights: npt.ArrayLike
+    def decode_batch(
+        self, detection_events: npt.ArrayLike, *, weights: npt.ArrayLike | None = None, changes: Any = None
     ) -> Array:
-        fired = bit_table("detection_events", detection_events, self._engine.detectors.shape[0], "detector")
-        table = shot_table("weights", weights, len(self._default_weights), "error")
-        require_same_shots(detection_events=fired, weights=table)
-        step = max(16, _CHUNK_ELEMENTS // max(1, len(self._error_of_edge)))
-        return solve_in_chunks(
-            lambda rows: solve(self._edge_weights(table[rows]), fired[rows]), len(fired), step
+        """The (shots, observables) flips predicted from (shots, detectors) detection events.
+
+        Args:
+            weights: One vector for all shots, or a row per shot. By default, the model's own.
+            changes: Weights that replace some of that one vector in some shots: a tuple of arrays
+                (shots, errors, weights), or a scipy sparse matrix whose stored entries count, zeros too.
+        """
+        with self._turn:
+            graph, fired, given = self._prepare(detection_events, weights, changes)
+            return graph.solve(graph.engine.predict, fired, given)
+
+    def decode_batch_to_edges(
+        self, detection_events: npt.ArrayLike, *, weights: npt.ArrayLike | None = None, changes: Any = None
+    ) -> Array:
+        """The (shots, edges) truth table of the correction. The lightest of merged edges stands for them."""
+        with self._turn:
+            graph, fired, given = self._prepare(detection_events, weights, changes)
+            return graph.to_pieces(graph.solve(graph.engine.choose, fired, given), given)
+
+    def _prepare(
+        self, detection_events: npt.ArrayLike, weights: npt.ArrayLike | None, changes: Any
+    ) -> tuple[_Graph, Array, ShotWeights]:
+        fired = bit_table("detection_events", detection_events, self._num_detectors, "detector")
+        given = read_weights(
+            self._default_weights if weights is None else weights,
+            changes,
+            len(fired),
+            len(self._default_weights),
+        )
+        return (
+            self._graph(weights is None if self._merge_parallel is None else bool(self._merge_parallel)),
+            fired,
+            given,
         )
 
-    def _edge_weights(self, table: Array) -> Array:
-        if np.isnan(table).any():
-            raise InputError("weights holds NaN. Use 0 for an erasure and inf for an impossible error.")
-        count = len(self._error_of_edge)
-        rows = np.zeros((len(table), padded(count)), np.float32)
-        try:
-            with np.errstate(over="raise"):
-                rows[:, :count] = table if count == table.shape[1] else table[:, self._error_of_edge]
-        except FloatingPointError:
-            raise InputError("A finite weight is beyond ±3e38. Rescale the weights, or use inf.") from None
-        return rows
+    def _graph(self, merged: bool) -> _Graph:
+        if merged not in self._graphs:
+            self._graphs[merged] = _Graph(self._pieces, self._error_of_edge, self._model, merged)
+        return self._graphs[merged]

@@ -6,6 +6,7 @@ later outcome. Noise on slots with equal columns, up to sign, is one Gaussian *s
 
 import itertools
 from collections import defaultdict
+from collections.abc import Container
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,6 +24,9 @@ _MAX_GAIN = 1 << 20
 
 # Sorted (outcome, coefficient) pairs, the first coefficient positive.
 _Column: TypeAlias = tuple[tuple[int, int], ...]
+# At one moment, the column of each slot and, under a negative key, of each residue still to be fed back.
+# Outcomes are counted from that moment, and every ideal measurement is −1.
+Future: TypeAlias = dict[int, _Column]
 
 
 class Sources(NamedTuple):
@@ -112,7 +116,7 @@ class _BackwardPass:
                     self.fed_back[outcome] = add(self.fed_back[outcome], -step.sign * slots[slot])
             case steps.Homodyne():
                 self._homodyne(step)
-            case steps.IdealMeasurement():
+            case steps.IdealMeasurement() | steps.Observable():
                 for mode in step.modes:
                     for slot in 2 * mode, 2 * mode + 1:
                         row = len(self.timeline.outcomes) + len(self.ideal)
@@ -142,6 +146,17 @@ class _BackwardPass:
                 self.noise[on_source, 1] += after, halfway, before
                 self.noise[on_target, PARTS].append(spread)
 
+    def future(self) -> Future:
+        def ahead(handle: int) -> _Column:
+            sign, last = 1 if handle > 0 else -1, len(self.timeline.outcomes)
+            column = self.table.columns[abs(handle)]
+            return tuple((row - self.next_outcome if row < last else -1, sign * gain) for row, gain in column)
+
+        pending = {outcome - self.next_outcome: handle for outcome, handle in self.fed_back.items()}
+        return {
+            key: ahead(handle) for key, handle in (dict(enumerate(self.slots)) | pending).items() if handle
+        }
+
     def sources(self) -> Sources:
         symbols = sorted({symbol for symbol, _ in self.noise}, key=lambda s: (s.name != "gkp", s))
         numbers = {symbol: number for number, symbol in enumerate(symbols)}
@@ -168,8 +183,13 @@ class _BackwardPass:
         return sources._replace(gains=gains[:num_outcomes])
 
 
-def propagate(timeline: Timeline, num_modes: int) -> Sources:
-    backward = _BackwardPass(timeline, num_modes)
+def propagate(
+    timeline: Timeline, num_modes: int, watched: Container[int] = ()
+) -> tuple[Sources, dict[int, Future]]:
+    """The sources, and the future just before each watched step."""
+    backward, futures = _BackwardPass(timeline, num_modes), {}
     for position in reversed(range(len(timeline.steps))):
         backward.undo(position, timeline.steps[position])
-    return backward.sources()
+        if position in watched:
+            futures[position] = backward.future()
+    return backward.sources(), futures

@@ -15,8 +15,8 @@ from surface_gkp_stim.model.circuit_file import read_circuit
 from surface_gkp_stim.model.faults import find_faults
 from surface_gkp_stim.model.propagation import PARTS, propagate
 from surface_gkp_stim.model.timeline import unroll
-from surface_gkp_stim.model.vocabulary import parse
-from surface_gkp_stim.symptoms import combine, symptom_matrices
+from surface_gkp_stim.model.vocabulary import exact_circuit_text, parse
+from surface_gkp_stim.symptoms import symptom_matrices
 
 
 class ShiftModel:
@@ -53,7 +53,7 @@ class ShiftModel:
             raise InputError("The circuit has no homodyne outcome. Add one with M[homodyne] or MX[homodyne].")
         self.circuit = circuit.copy()
         self.outcomes = timeline.outcomes
-        self._sources = propagate(timeline, circuit.num_qubits)
+        self._sources, _ = propagate(timeline, circuit.num_qubits)
         self.faults = find_faults(timeline)
         self.corrected_modes = {
             site.outcome: site.slot // 2 for sites in timeline.feedback.values() for site in sites
@@ -68,8 +68,12 @@ class ShiftModel:
         noisy = np.flatnonzero(widths)
         self.shift_matrix = scipy.sparse.csr_matrix(self._sources.gains[:, noisy].multiply(widths[noisy]))
         self.detector_matrix, self.observable_matrix = symptom_matrices(
-            [combine(pieces) for pieces in self.faults.wraps], circuit.num_detectors, circuit.num_observables
+            self.faults.wraps, circuit.num_detectors, circuit.num_observables
         )
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # A pickled stim.Circuit has its probabilities rounded.
+        return _from_text, (exact_circuit_text(self.circuit),)
 
     @classmethod
     def from_file(cls, path: FilePath) -> Self:
@@ -110,6 +114,10 @@ class ShiftModel:
 
         totals = (gains.power(2) @ parts).tolil()
         return [" + ".join(map(term, *row)) or "0" for row in zip(totals.rows, totals.data, strict=True)]
+
+
+def _from_text(text: str) -> ShiftModel:
+    return ShiftModel(stim.Circuit(text))
 
 
 def require_model(model: object) -> None:

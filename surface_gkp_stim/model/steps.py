@@ -46,8 +46,20 @@ class Tick(Step):
 
 @dataclass(frozen=True, kw_only=True)
 class Observable(Step):
+    """Its `modes` are its Pauli targets, which are read as by an ideal measurement."""
+
     index: int
     basis: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class PauliNoise(Step):
+    qubits: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeraldedNoise(PauliNoise):
+    probabilities: tuple[float, ...]  # Of a herald with I, X, Y and Z.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +83,7 @@ class GateNoise(Step):
 @dataclass(frozen=True, kw_only=True)
 class Shear(Step):
     couplings: tuple[Coupling, ...]
+    steered: tuple[int, ...] = ()  # The modes that get a Pauli if some result is 1.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,6 +139,12 @@ def unrolled(program: Program) -> Iterator[Step]:
                 yield from unrolled(item.body)
         else:
             yield item
+
+
+def distinct(program: Program) -> Iterator[Step]:
+    """Each step once, however often it runs."""
+    for item in program:
+        yield from distinct(item.body) if isinstance(item, Repeat) else [item]
 
 
 def refusal(instruction: str, reason: object) -> InputError:

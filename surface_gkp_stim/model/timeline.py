@@ -1,6 +1,6 @@
 """The forward pass: numbers the homodyne outcomes, and finds where each one's wrap becomes a Pauli."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -33,7 +33,10 @@ class Timeline:
     readouts: dict[int, list[WrapSite]] = field(default_factory=lambda: defaultdict(list))
 
     def wrap_sites(self, position: int) -> list[WrapSite]:
-        return self.feedback.get(position) or self.readouts.get(position, [])
+        if position not in self.feedback:
+            return self.readouts.get(position, [])
+        # A wrap that is fed twice to one slot shifts it by 2√π, which is no flip.
+        return [site for site, count in Counter(self.feedback[position]).items() if count % 2]
 
 
 def unroll(program: Program) -> Timeline:

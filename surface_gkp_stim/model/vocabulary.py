@@ -19,6 +19,7 @@ PAULI_NOISE = frozenset(
     {"X_ERROR", "Y_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2", "E", "ELSE_CORRELATED_ERROR"}
     | {"PAULI_CHANNEL_1", "PAULI_CHANNEL_2"}
 )
+HERALDED_NOISE = frozenset({"HERALDED_ERASE", "HERALDED_PAULI_CHANNEL_1"})
 ANNOTATIONS = frozenset({"DETECTOR", "QUBIT_COORDS", "SHIFT_COORDS", "MPAD"})
 
 _Reader: TypeAlias = Callable[[stim.CircuitInstruction, Tag, dict[str, Any]], Step]
@@ -66,7 +67,7 @@ def _unrolled_size(circuit: stim.Circuit, depth: int) -> int:
     )
 
 
-def check_repeat_tag(block: stim.CircuitRepeatBlock) -> None:
+def _check_repeat_tag(block: stim.CircuitRepeatBlock) -> None:
     if block.tag and not block.tag.startswith("note="):
         raise InputError(f"Unknown tag {block.tag!r} on REPEAT. Use note=... for free text.")
 
@@ -75,7 +76,7 @@ def _read_block(circuit: stim.Circuit) -> Program:
     program: Program = []
     for item in circuit:
         if isinstance(item, stim.CircuitRepeatBlock):
-            check_repeat_tag(item)
+            _check_repeat_tag(item)
             program.append(Repeat(item.repeat_count, item.tag, _read_block(item.body_copy())))
         else:
             program.append(_read_instruction(item))
@@ -113,8 +114,27 @@ def exact_text(instruction: stim.CircuitInstruction) -> str:
     return f"{text[: text.rindex('(')]}({exact}){text[text.rindex(')') + 1 :]}"
 
 
+def exact_circuit_text(circuit: stim.Circuit) -> str:
+    return "\n".join(
+        f"{repeat_head(item.repeat_count, item.tag)}\n{exact_circuit_text(item.body_copy())}\n}}"
+        if isinstance(item, stim.CircuitRepeatBlock)
+        else exact_text(item)
+        for item in circuit
+    )
+
+
+def repeat_head(count: int, tag: str) -> str:
+    escaped = str(stim.CircuitInstruction("TICK", tag=tag)).removeprefix("TICK")
+    return f"REPEAT{escaped} {count} {{"
+
+
+def words_of(name: str) -> list[str]:
+    """The tag words that an instruction takes, with "" for no tag."""
+    return [word for known_name, word in _READERS if known_name == name]
+
+
 def _why_unknown(name: str, word: str) -> str:
-    known = [known_word or "no tag" for known_name, known_word in _READERS if known_name == name]
+    known = [known_word or "no tag" for known_word in words_of(name)]
     if not known:
         return f"{name} has no meaning on GKP modes here. `surface-gkp lift` decomposes Clifford gates."
     problem = f"unknown tag {word!r}" if word else "a tag is missing"
@@ -151,10 +171,16 @@ def _inert(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any
 
 def _observable(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
     targets = instruction.targets_copy()
-    if not all(target.is_measurement_record_target for target in targets):
-        raise InputError("Pauli targets are not read from shifts. Measure them, and include the result.")
     index, basis = int(instruction.gate_args_copy()[0]), tag.choice("basis", ("X", "Z")) or ""
-    return steps.Observable(**common, lookbacks=_lookbacks(targets), index=index, basis=basis)
+    return steps.Observable(
+        **common, modes=_modes(instruction), lookbacks=_lookbacks(targets), index=index, basis=basis
+    )
+
+
+def _heralded(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    given = instruction.gate_args_copy()
+    probabilities = tuple(given) if len(given) == 4 else (given[0] / 4,) * 4
+    return steps.HeraldedNoise(**common, qubits=_modes(instruction), probabilities=probabilities)
 
 
 def _shift(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
@@ -177,6 +203,7 @@ def _gate_noise(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str
 def _controlled(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
     targets = instruction.targets_copy()
     modes: list[int] = []
+    steered: list[int] = []
     couplings: list[Coupling] = []
     for a, b in zip(targets[::2], targets[1::2], strict=True):
         # A Pauli under classical control is a displacement by √π, which moves no shift.
@@ -185,8 +212,14 @@ def _controlled(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str
                 raise InputError("CY needs a classical control here. `surface-gkp lift` decomposes it.")
             modes += [a.value, b.value]
             couplings += _couplings(instruction.name, a.value, b.value, _sign(tag.word))
+        else:
+            steered += [target.value for target in (a, b) if target.is_qubit_target]
     return steps.Shear(
-        **common, modes=tuple(modes), lookbacks=_lookbacks(targets), couplings=tuple(couplings)
+        **common,
+        modes=tuple(modes),
+        lookbacks=_lookbacks(targets),
+        couplings=tuple(couplings),
+        steered=tuple(steered),
     )
 
 
@@ -217,7 +250,9 @@ def _each(names: str | frozenset[str], words: list[str], reader: _Reader) -> dic
 
 
 _READERS: dict[tuple[str, str], _Reader] = {
-    **_each(PAULI_NOISE | ANNOTATIONS | {"I", "II", "X", "Y", "Z"}, [""], _inert),
+    **_each(ANNOTATIONS | {"I", "II", "X", "Y", "Z"}, [""], _inert),
+    **_each(PAULI_NOISE, [""], lambda i, tag, common: steps.PauliNoise(**common, qubits=_modes(i))),
+    **_each(HERALDED_NOISE, [""], _heralded),
     **_each("I", ["surface-gkp"], _header),
     **_each("TICK", [""], lambda _, tag, common: steps.Tick(**common)),
     **_each("OBSERVABLE_INCLUDE", [""], _observable),

@@ -3,26 +3,27 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from typing import cast
 
 import stim
 
 from surface_gkp_stim.gkp.wraps import p_err
+from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model import steps
 from surface_gkp_stim.model.faults import flip_name
+from surface_gkp_stim.model.loops import shorten
 from surface_gkp_stim.model.propagation import propagate
-from surface_gkp_stim.model.timeline import unroll
-from surface_gkp_stim.model.vocabulary import parse
+from surface_gkp_stim.model.timeline import Timeline, unroll
+from surface_gkp_stim.model.vocabulary import parse, repeat_head
+
+_MARGINS = (1, 2, 4)
 
 
-def fold_repeats(iterations: Iterable[list[str]], tag: str) -> Iterator[str]:
-    """The lines of a loop's iterations, with each run of equal ones as a REPEAT block."""
-    for lines, run in itertools.groupby(iterations):
-        count = sum(1 for _ in run)
-        if count == 1 or not lines:
-            yield from lines
-        else:
-            escaped = str(stim.CircuitInstruction("TICK", tag=tag)).removeprefix("TICK")
-            yield from [f"REPEAT{escaped} {count} {{", *lines, "}"]
+def fold_repeats(iterations: Iterable[tuple[list[str], int]], tag: str) -> Iterator[str]:
+    """From a loop's iterations, as lines and a count, to a REPEAT block for each run of equal ones."""
+    for lines, run in itertools.groupby(iterations, lambda iteration: iteration[0]):
+        count = sum(times for _, times in run)
+        yield from lines if count == 1 or not lines else [repeat_head(count, tag), *lines, "}"]
 
 
 def refresh_wrap_flips(circuit: stim.Circuit) -> stim.Circuit:
@@ -31,8 +32,8 @@ def refresh_wrap_flips(circuit: stim.Circuit) -> stim.Circuit:
     Only plain Stim reads those flips. Use this after writing or editing tags by hand.
     """
     program = parse(circuit)
-    timeline = unroll(program)
-    probabilities = p_err(propagate(timeline, circuit.num_qubits).outcome_variances() ** 0.5).tolist()
+    short, timeline, variances = _variances(program, circuit.num_qubits)
+    probabilities = p_err(variances**0.5).tolist()
     positions = itertools.count()
 
     def flips(position: int) -> Iterator[str]:
@@ -43,15 +44,30 @@ def refresh_wrap_flips(circuit: stim.Circuit) -> stim.Circuit:
                 groups[f"{flip_name(slot)}[wrap]({probabilities[outcome]:.6g})"].append(str(slot // 2))
         return (f"{name} {' '.join(modes)}" for name, modes in groups.items())
 
-    def render(block: steps.Program) -> list[str]:
+    def render(block: steps.Program, unshortened: steps.Program) -> list[str]:
         lines: list[str] = []
-        for item in block:
+        for item, original in zip(block, unshortened, strict=True):
             if isinstance(item, steps.Repeat):
-                lines += fold_repeats((render(item.body) for _ in range(item.repetitions)), item.tag)
+                counts = [1] * item.repetitions
+                counts[item.repetitions // 2] += cast(steps.Repeat, original).repetitions - item.repetitions
+                lines += fold_repeats(((render(item.body, item.body), count) for count in counts), item.tag)
                 continue
             lines += flips(next(positions))
             if not isinstance(item, steps.WrapFlip):
                 lines.append(item.text)
         return lines
 
-    return stim.Circuit("\n".join(render(program)))
+    return stim.Circuit("\n".join(render(short, program)))
+
+
+def _variances(program: steps.Program, num_modes: int) -> tuple[steps.Program, Timeline, Array]:
+    """The program with its loops as short as is exact, and the timeline and outcome variances of that."""
+    for margin in _MARGINS:
+        if short := shorten(program, margin):
+            timeline = unroll(short.program)
+            starts = {start for cut in short.cuts for start in (cut.first, cut.second)}
+            sources, futures = propagate(timeline, num_modes, starts)
+            if all(cut.is_exact(futures) for cut in short.cuts):
+                return short.program, timeline, sources.outcome_variances()
+    timeline = unroll(program)
+    return program, timeline, propagate(timeline, num_modes)[0].outcome_variances()

@@ -1,11 +1,15 @@
 """Draws shots from a model."""
 
+import functools
+import threading
+
 import numpy as np
+import stim
 
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
 from surface_gkp_stim.compiled.sparse import chunk_size, from_blocks, rows_of
 from surface_gkp_stim.gkp.wraps import SQRT_PI
-from surface_gkp_stim.inputs import InputError, whole_number
+from surface_gkp_stim.inputs import InputError, shot_count, whole_number
 from surface_gkp_stim.model.shift_model import ShiftModel, require_model
 from surface_gkp_stim.sampling.kernels import Blocks, Plan, sample_blocks
 from surface_gkp_stim.sampling.normals import STATE_WORDS
@@ -40,13 +44,17 @@ class BlockSampler:
             detection_events=np.zeros((self.capacity, model.num_detectors), np.bool_),
             observables=np.zeros((self.capacity, model.num_observables), np.bool_),
         )
-        for_shifts, for_paulis = np.random.SeedSequence(seed).spawn(2)
+        text = model.faults.pauli_circuit
+        self._pauli_circuit = None if text is None else stim.Circuit(text)
+        self.restart(np.random.SeedSequence(seed))
+
+    def restart(self, seeds: np.random.SeedSequence) -> None:
+        for_shifts, for_paulis = seeds.spawn(2)
         self._random_state = for_shifts.generate_state(STATE_WORDS * LANES)
         self._paulis = None
-        if (circuit := model.faults.pauli_circuit) is not None:
-            self._paulis = circuit.compile_detector_sampler(
-                seed=int(for_paulis.generate_state(1, np.uint64)[0])
-            )
+        if self._pauli_circuit is not None:
+            seed = int(for_paulis.generate_state(1, np.uint64)[0])
+            self._paulis = self._pauli_circuit.compile_detector_sampler(seed=seed)
 
     def sample(self, shots: int) -> Blocks:
         residues, detection_events, observables = self.buffers
@@ -64,16 +72,23 @@ class Sampler:
     """Draws exact shots: correlations, feedback and any ordinary Pauli noise included.
 
     The same seed and the same calls give the same shots, on one machine and release.
-    Without a seed, entropy comes from the operating system.
+    Without a seed, each call draws entropy from the operating system, so copies are independent.
+    Threads that share an instance take turns.
     """
 
     def __init__(self, model: ShiftModel, *, seed: int | None = None) -> None:
         require_model(model)
         self._model = model
-        self._blocks = BlockSampler(model, None if seed is None else whole_number("seed", seed, 0))
+        self._seed = None if seed is None else whole_number("seed", seed, 0)
+        self._calls = 0
+        self._blocks = BlockSampler(model, self._seed)
+        self._turn = threading.Lock()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return functools.partial(Sampler, seed=self._seed), (self._model,), {"_calls": self._calls}
 
     def sample(self, shots: int) -> Shots:
-        shots, model = whole_number("shots", shots, 0), self._model
+        shots, model = shot_count("shots", shots, 0), self._model
         most = MAX_BYTES // (4 * model.num_outcomes + model.num_detectors + model.num_observables)
         if shots > most:
             raise InputError(
@@ -83,9 +98,12 @@ class Sampler:
         residues = np.empty((shots, model.num_outcomes), np.float32)
         detection_events = np.empty((shots, model.num_detectors), np.bool_)
         observables = np.empty((shots, model.num_observables), np.bool_)
-        for start in range(0, shots, self._blocks.capacity):
-            count = min(self._blocks.capacity, shots - start)
-            blocks, rows = self._blocks.sample(count), slice(start, start + count)
-            residues[rows] = from_blocks(blocks.residues, count)
-            detection_events[rows], observables[rows] = blocks.detection_events, blocks.observables
+        with self._turn:
+            self._blocks.restart(np.random.SeedSequence(self._seed, n_children_spawned=2 * self._calls))
+            self._calls += 1
+            for start in range(0, shots, self._blocks.capacity):
+                count = min(self._blocks.capacity, shots - start)
+                blocks, rows = self._blocks.sample(count), slice(start, start + count)
+                residues[rows] = from_blocks(blocks.residues, count)
+                detection_events[rows], observables[rows] = blocks.detection_events, blocks.observables
         return Shots(residues=residues, detection_events=detection_events, observables=observables)

@@ -7,7 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from surface_gkp_stim.inputs import Array, FilePath, InputError, replacing
+from surface_gkp_stim.inputs import Array, FilePath, InputError
+from surface_gkp_stim.outputs import writing
 
 FORMAT_VERSION = 1
 MAX_BYTES = 4 << 30
@@ -53,7 +54,7 @@ class Shots:
 
 
 def save_arrays(path: FilePath, **arrays: Array) -> None:
-    with replacing(path) as draft, draft.open("wb") as file:
+    with writing(path) as file:
         np.savez(file, format_version=FORMAT_VERSION, **arrays)  # type: ignore[arg-type]
 
 

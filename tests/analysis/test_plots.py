@@ -58,3 +58,13 @@ def test_shot_picture_has_every_event(scheme):
     assert sum(len(line.get_xdata()) == 2 for line in lines) == len(
         gkp.Decoder(model).correction(**seen(shots, 0))
     )
+
+
+def test_shot_picture_names_its_checks_and_says_whether_the_shot_failed():
+    model = surface_model(3, 0.24)
+    shot = seen(gkp.Sampler(model, seed=1).sample(1), 0)
+    [predicted] = gkp.Decoder(model).decode_batch(**{name: row[None] for name, row in shot.items()})
+    right, wrong = (gkp.plot_shot(model, **shot, observables=predicted ^ [flip, 0]) for flip in (0, 1))
+    assert "decoded correctly" in right.get_suptitle()
+    assert "failed, on the Z observable" in wrong.get_suptitle()
+    assert [axes.get_title() for axes in right.axes[:8:4]] == ["Z checks, round 0", "X checks, round 0"]

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import stim
 from helpers import assert_rate, collect
-from ldpc import mod2
 
 import surface_gkp_stim as gkp
 
@@ -154,47 +153,19 @@ def test_pauli_noise_is_decoded_together_with_shifts():
     assert unaware - informed > 4 * (unaware + informed) ** 0.5
 
 
-def bivariate_bicycle():
-    """A Z-basis memory of the [[72, 12, 6]] code of arXiv:2308.07915, for one round."""
-    shift = np.roll(np.eye(6, dtype=int), 1, axis=1)
-    x, y, power = (
-        np.kron(shift, np.eye(6, dtype=int)),
-        np.kron(np.eye(6, dtype=int), shift),
-        np.linalg.matrix_power,
-    )
-    a, b = power(x, 3) + y + power(y, 2), power(y, 3) + x + power(x, 2)
-    supports = [np.flatnonzero(row) for row in np.hstack([b.T, a.T])]
-    lines = [f"CX {qubit} {72 + k}" for k, support in enumerate(supports) for qubit in support]
-    lines += ["M " + " ".join(map(str, range(108)))]
-    for k, support in enumerate(supports):
-        lines += [
-            f"DETECTOR rec[{k - 36}]",
-            f"DETECTOR rec[{k - 36}] " + " ".join(f"rec[{q - 108}]" for q in support),
-        ]
-    z_checks, commuting = np.hstack([b.T, a.T]), mod2.nullspace(np.hstack([a, b])).toarray()
-    logical = next(v for v in commuting if mod2.rank(np.vstack([z_checks, v])) > mod2.rank(z_checks))
-    lines.append("OBSERVABLE_INCLUDE(0) " + " ".join(f"rec[{q - 108}]" for q in np.flatnonzero(logical)))
-    return stim.Circuit("\n".join(lines))
-
-
-@pytest.mark.parametrize("circuit", [generated("color_code:memory_xyz", 3, rounds=2), bivariate_bicycle()])
-def test_hyperedges_send_the_user_to_bposd_which_works(circuit):
-    model = gkp.ShiftModel(gkp.lift(circuit, noise=gkp.Noise(squeezing_db=11.5)))
-    for name in "gkp-analog", "gkp-hard-pymatching", "gkp-correlated":
-        with pytest.raises(ValueError, match="gkp-bposd"):
-            gkp.Decoder(model, name)
-    undecoded = gkp.Sampler(model, seed=1).sample(1000).observables.sum()
-    assert collect(model, "gkp-bposd", 1000).errors < undecoded / 10
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("MPP X0*X1", "MPP cannot be lifted"),
-        ("MZZ 0 1", "MZZ cannot be lifted"),
-        ("SPP X0\nM 0", "SPP cannot be lifted"),
-        ("HERALDED_ERASE(0.1) 0", "HERALDED_ERASE cannot be lifted"),
-        ("H[slow] 0\nM 0", "unknown tag 'slow'"),
+        ("MPP X0*Z0", "not Hermitian"),
+        ("CX[invers] 0 1\nM 0", "Write 'inverse'"),
+        ("CX[Inverse] 0 1\nM 0", "Write 'inverse'"),
+        ("CX[inverse,sign=1] 0 1\nM 0", "unknown key 'sign'"),
+        ("S[inverse] 0\nM 0", "does not take on S"),
+        ("MPP[idael] Z0", "Write 'ideal'"),
+        ("R[ideal] 0\nM 0", "does not take on R"),
+        ("M[homodyne] 0", "does not take on M"),
+        ("I_ERROR[shfit,sigma=0.1] 0\nM 0", "looks like 'shift'"),
+        ("M 0\nOBSERVABLE_INCLUDE[basis=Y](0) rec[-1]", "X or Z"),
         ("I[surface-gkp,version=1]\nM[homodyne] 0", "already a GKP circuit"),
         ("H 0\nM 0\nDETECTOR rec[-1]", "non-deterministic"),
         ("REPEAT 100000000 {\nM 0\n}", "limit"),

@@ -1,12 +1,14 @@
 import json
+import os
 import shutil
+import subprocess
 
 import numpy as np
 import pymatching
 import pytest
 import sinter
 import stim
-from helpers import ROOT, scaling_rate, surface_model, synthetic_stats
+from helpers import COMMAND, ROOT, scaling_rate, surface_model, synthetic_stats
 
 import surface_gkp_stim as gkp
 from surface_gkp_stim.cli.grid import distance_range, noise_grid, number_range
@@ -129,6 +131,15 @@ SWEEP = "sweep --max-shots 10 --out new.csv"
         (f"{SWEEP} --distance 3 --circuits c.stim", "already fix"),
         (f"{SWEEP} --distance 3 --sigma 0.1 --scheduler=", "must be an address"),
         (f"{SWEEP} --circuits qubits.stim", "plain qubit"),
+        ("circuit --distance 3 --sigma 0.1 --out stats.csv", "holds results"),
+        ("sample c.stim --shots 5 --out stats.csv", "holds results"),
+        ("lift qubits.stim --sigma 0.1 --out stats.csv", "holds results"),
+        ("sweep --distance 3 --sigma 0.1 --max-shots 5 --out c.stim", "Choose another name"),
+        ("sweep --distance 3 --sigma 0.1 --max-shots 5 --out s.npz", "Choose another name"),
+        ("threshold stats.csv --where d=4", "They have: 5, 7, 9"),
+        ("threshold stats.csv --where b=X", "metadata key 'b'"),
+        ("threshold stats.csv --ignore d", "differ only in d"),
+        ("plot stats.csv --observables 2 --out p.png", "--per round"),
         ("sweep --distance 3 --sigma 0.1 --max-shots 0 --out new.csv", "max_shots"),
     ],
 )
@@ -138,3 +149,23 @@ def test_bad_input_names_its_cause_and_changes_no_file(run, tmp_path, line, mess
     assert status in (1, 2)
     assert message in errors
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_where_rename_and_ignore_choose_rows(run):
+    [family] = json.loads(
+        run("threshold stats.csv --where d=5 d=9 sigma=0.0 --rename sigma_gkp=p --ignore sigma --json")[1]
+    )
+    assert (family["parameter"], family["distances"], family["settings"]) == ("p", [5, 9], {})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("out", [[], ["--out", "/dev/stdout"]])
+def test_a_log_is_appended_to_in_utf_8_whatever_the_code_page(tmp_path, out):
+    (tmp_path / "in.stim").write_text("R 0\nTICK[note=σ é]\nM 0", encoding="utf-8")
+    log = tmp_path / "job.log"
+    log.write_text("# started\n")
+    with log.open("ab") as stream:
+        line = [*COMMAND, "lift", tmp_path / "in.stim", "--sigma", "0.1", *out]
+        subprocess.run(line, stdout=stream, check=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert log.read_text(encoding="utf-8").startswith("# started\nI[surface-gkp")
+    assert "note=σ é" in [item.tag for item in stim.Circuit.from_file(log)]

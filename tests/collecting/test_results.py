@@ -78,7 +78,7 @@ def test_a_file_cut_at_any_byte_keeps_exactly_its_whole_rows(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("my notes", "line 1: expected sinter's header"),
+        ("my notes", "not a results file. Choose another name"),
         (TEXT.replace("2000,", "2E+03,", 1), "line 3: shots is '2E\\+03'"),
         (TEXT.replace("2000,", "2.000,", 1), "plain digits"),
         (TEXT.replace("2000,", "1,", 1), "exceed 1 shots"),

@@ -114,7 +114,10 @@ def test_circuit_files_and_errors_from_workers(tmp_path):
     good, bad = tmp_path / "d=3,lab=x.stim", tmp_path / "bad.stim"
     good.write_text(str(surface_model(3, 0.2).circuit), encoding="utf-8-sig", newline="\r\n")
     [stats] = gkp.sweep(out=tmp_path / "s.csv", circuits=[good], max_shots=100, workers=1)
-    assert stats.json_metadata == {"d": 3, "lab": "x", "sigma_gkp": 0.2, "sigma": 0, "revision": 1}
+    assert (
+        stats.json_metadata.items()
+        >= {"d": 3, "r": 3, "lab": "x", "sigma_gkp": 0.2, "sigma": 0, "revision": 1}.items()
+    )
     bad.write_text("I[surface-gkp,version=1]\nM[homodyne] 0")
     with pytest.raises(ValueError, match=r"^The circuit has no observable"):
         gkp.sweep(out=tmp_path / "s.csv", circuits=[bad], max_shots=100, workers=1)

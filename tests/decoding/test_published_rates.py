@@ -80,7 +80,7 @@ def corrected_cnot(squeezing_db):
     with writer.noiseless():
         teleport_correction(writer, [0, 1], helpers)
     measure(["X0*X1*X2", "Z0*Z2", "X1*X3", "Z0*Z1*Z3"])
-    return gkp.ShiftModel(writer.finish())
+    return gkp.ShiftModel(writer.finish({}))
 
 
 # Nearest integer and maximum likelihood, from arXiv:2103.06994, to three digits.

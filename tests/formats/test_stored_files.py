@@ -30,3 +30,33 @@ def test_results_of_version_1_open_and_a_sweep_appends_to_them(tmp_path):
     path = shutil.copy(HERE / "v1.csv", tmp_path)
     gkp.sweep(out=path, distances=[3], noises=[gkp.Noise(sigma_gkp=0.12, sigma=0.06)], max_shots=10_000)
     assert stored in gkp.read_stats(path)
+
+
+def test_a_finished_sweep_of_version_1_stays_finished(tmp_path):
+    path = shutil.copy(HERE / "v1.csv", tmp_path)
+    gkp.sweep(out=path, distances=[3], noises=[gkp.Noise(sigma_gkp=0.12, sigma=0.06)], max_shots=10_000)
+    assert Path(path).read_bytes() == (HERE / "v1.csv").read_bytes()
+
+
+def test_a_sweep_of_files_in_version_1_stays_finished_and_can_go_on(tmp_path):
+    path, stored = shutil.copy(HERE / "v1-files.csv", tmp_path), gkp.read_stats(HERE / "v1-files.csv")
+    options = {
+        "out": path,
+        "circuits": [HERE / "v1-lifted.stim"],
+        "decoders": [row.decoder for row in stored],
+    }
+    with pytest.warns(UserWarning, match="earlier revision of gkp-bposd"):
+        assert gkp.sweep(**options, max_shots=300) == stored
+    assert Path(path).read_bytes() == (HERE / "v1-files.csv").read_bytes()
+    more = gkp.sweep(**options | {"decoders": ["gkp-analog", "gkp-bposd"]}, max_shots=400)
+    earlier = {row.strong_id for row in stored}
+    assert [(row.shots, row.strong_id in earlier) for row in more] == [(400, True), (400, False)]
+
+
+def test_results_of_version_2_open():
+    [stored] = gkp.read_stats(HERE / "v2.csv")
+    assert (stored.shots, stored.json_metadata["scheme"], stored.json_metadata["pauli_noise"]) == (
+        300,
+        "steane",
+        0.001,
+    )

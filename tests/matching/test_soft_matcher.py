@@ -95,7 +95,8 @@ def test_nested_odd_cycles(tiny_queue):
     listed = [((a, b), int(random.integers(2**62)) << 8) for a, b, _ in edges] + [((40,), 1)]
     matcher, checks, flips = build(81, listed, num_observables=70)
     if tiny_queue:
-        matcher._engine._state = new_state(matcher._engine._graph, queue_capacity=1)
+        engine = matcher._graph(merged=False).engine
+        engine._state = new_state(engine._graph, queue_capacity=1)
     weights = np.array([3.0**level for *_, level in edges] + [300]) * random.uniform(
         1, 1.5, (200, len(listed))
     )
@@ -119,7 +120,7 @@ def test_decomposed_model_with_its_own_weights_decodes_as_well_as_pymatching():
     ("fired", "weights", "message"),
     [
         ([[1]], [[1, 1]], r"shape \(shots, 2\)"),
-        ([[1, 0]], [1, 1], r"shape \(shots, 2\)"),
+        ([[1, 0]], [[1, 1, 1]], r"shape \(shots, 2\)"),
         ([[1, 0]] * 2, [[1, 1]], "one row per shot"),
         ([[2, 0]], [[1, 1]], "only 0 and 1"),
         ([[1, 0]], [[1, np.nan]], "NaN"),

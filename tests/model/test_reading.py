@@ -17,7 +17,6 @@ READOUT = "\nM[homodyne] 0"
         ("I[surface-gkp,version=2]", "version 2.*Upgrade"),
         ("I[surface-gkp]", "needs a version"),
         ("SQRT_X 0", "SQRT_X has no meaning"),
-        ("HERALDED_ERASE(0.1) 0", "HERALDED_ERASE has no meaning"),
         ("CX[mystery] 0 1", "unknown tag 'mystery'"),
         ("X_ERROR[mystery](0.1) 0", "unknown tag 'mystery'"),
         ("REPEAT[mystery] 2 {\nH 0\n}", "mystery"),
@@ -35,7 +34,7 @@ READOUT = "\nM[homodyne] 0"
         ("II[feedback] 1 0", "no homodyne outcome yet"),
         ("I_ERROR[shift,sigma=0.1] 1\nMPP[ideal] Z1", "mode 1 carries a shift"),
         ("DETECTOR rec[-1]", "past the first"),
-        ("OBSERVABLE_INCLUDE(0) Z0", "Pauli targets"),
+        ("I_ERROR[shift,sigma=0.1] 1\nOBSERVABLE_INCLUDE(0) Z1", "mode 1 carries a shift"),
         ("MX[homodyne] 1\nDETECTOR rec[-1]", "non-deterministic"),
         ("REPEAT 1000000000000 {\nTICK\n}", "limit"),
         ("R 16000000", "limit"),
@@ -120,3 +119,14 @@ def test_any_tags_give_a_model_or_a_clear_error(lines):
         assert str(error).startswith("In `")
     else:
         np.testing.assert_allclose(model.covariance().diagonal(), model.variances)
+
+
+@pytest.mark.parametrize("times", [1, 2, 3, 4, 5])
+def test_fused_feedback_acts_as_it_does_between_ticks(times):
+    def model(separator):
+        feedback = separator.join(["II[feedback] 1 0"] * times)
+        text = f"RX 1\nI_ERROR[shift,sigma=0.5] 1\nM[homodyne] 1\n{feedback}"
+        return gkp.ShiftModel(tagged(text + READOUT + "\nOBSERVABLE_INCLUDE(0) rec[-1]"))
+
+    for each in model("\n"), model("\nTICK\n"):
+        assert each.observable_matrix.toarray().tolist() == [[times % 2, 1]]

@@ -36,6 +36,7 @@ from surface_gkp_stim.decoding.odds import (
     EdgeFaults,
     describe_widths,
     edge_faults,
+    fill_herald_odds,
     fill_wrap_odds,
     merged_odds,
     write_by_shot,
@@ -53,8 +54,7 @@ class _Exact(NamedTuple):
     widths: Array
     singles: Array
     pairs: Array
-    edges: EdgeFaults
-    fault_odds: Array  # Of each wrap, and then of each joint wrap that has an edge.
+    edges: EdgeFaults  # Its faults are the wraps, and then each joint wrap that has an edge.
 
 
 class _Plan(NamedTuple):
@@ -92,7 +92,6 @@ class CorrelatedRule(Rule):
             singles=singles.astype(np.uint32),
             pairs=describe_pairs(pairs, joints, covariance),
             edges=edge_faults(edges, faults),
-            fault_odds=aligned_zeros(len(faults), LANES),
         )
         gaussians = compile_gaussians(model.shift_matrix, np.flatnonzero(annealed))
         parities = compile_parities(edges.matrices()[0], edges.members(moving))
@@ -159,10 +158,11 @@ def weigh_correlations(
     exact, annealer = plan.exact, plan.annealer
     steady_odds, annealing = annealer.parities.steady_odds, len(annealer.gaussians.outcomes) > 0
     for block in range(len(residues)):
-        fill_wrap_odds(exact.widths, exact.singles, residues[block], exact.fault_odds)
-        fill_pair_odds(exact.pairs, residues[block], exact.fault_odds)
+        fill_wrap_odds(exact.widths, exact.singles, residues[block], exact.edges.fault_odds)
+        fill_herald_odds(exact.edges, detection_events, block)
+        fill_pair_odds(exact.pairs, residues[block], exact.edges.fault_odds)
         for edge in range(len(steady_odds)):
-            store(steady_odds, edge, merged_odds(exact.edges, edge, exact.fault_odds))
+            store(steady_odds, edge, merged_odds(exact.edges, edge))
         # Parity messages help the Gaussian ones. On exact odds they only count the detectors twice.
         if annealing:
             first = block * LANES

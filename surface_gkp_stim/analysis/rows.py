@@ -1,0 +1,138 @@
+"""Reads each task's distance, noise and counts from its metadata."""
+
+import json
+import math
+import numbers
+import re
+import warnings
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import sinter
+
+from surface_gkp_stim.building.surface_code import SCHEMES
+from surface_gkp_stim.collecting.counts import observables_in
+from surface_gkp_stim.gkp.units import sigma_from_db
+from surface_gkp_stim.inputs import InputError, some_of
+
+# `p` lets a bare-qubit sweep be fitted beside the GKP ones.
+NOISE_KEYS = ("sigma_gkp", "sigma", "sigma_p", "sigma_c", "sigma_m", "p")
+ERROR_KINDS = ("any", "x", "y", "z")
+_NOT_SETTINGS = {*NOISE_KEYS, "d", "r", "squeezing_db", "kappa_over_g", "path"}
+# Other people's names for our keys. Of d1 and d2, the later is the code that a protocol ends in.
+_OTHER_NAMES = {"d": r"(code_)?distance|d\d", "r": r"(num_)?rounds", "p": r"(physical_)?error_rate"}
+
+
+class Point(NamedTuple):
+    distance: int
+    noise: float
+    shots: int  # Those that postselection kept.
+    errors: int
+    rounds: int | None = None
+    observables: int | None = None
+    other_kinds: tuple[int, ...] = ()  # Where `errors` is one of X, Y and Z, the counts of the other two.
+
+
+class Row(NamedTuple):
+    decoder: str
+    strong_id: str
+    noise: dict[str, float]
+    settings: dict[str, Any]
+    point: Point
+
+
+def read_rows(stats: Iterable[sinter.TaskStats], errors: str) -> list[Row]:
+    """Rows with no usable distance or noise are skipped, with a count."""
+    if errors not in ERROR_KINDS:
+        raise InputError(f"errors must be one of {', '.join(ERROR_KINDS)}, but is {errors!r}.")
+    rows, skipped = [], []
+    borrowed: dict[str, None] = {}
+    for task in stats:
+        if not isinstance(task, sinter.TaskStats):
+            raise InputError(f"Expected sinter.TaskStats, as from read_stats(path), but got {task!r}.")
+        metadata = dict(task.json_metadata) if isinstance(task.json_metadata, dict) else {}
+        borrowed |= dict.fromkeys(_adopt_other_names(metadata))
+        row = _read_row(task, metadata, errors)
+        if isinstance(row, str):
+            skipped.append(f"{row} in {json.dumps(task.json_metadata)[:200]}")
+        else:
+            rows.append(row)
+    if skipped:
+        advice = (
+            f"the first has {skipped[0]}. Name circuits like d=5,sigma_gkp=0.19,sigma=0.stim and give sinter "
+            "collect --metadata_func auto, or use --rename KEY=d or KEY=p."
+        )
+        if not rows:
+            raise InputError(f"None of the {len(skipped)} tasks is usable: {advice}")
+        warnings.warn(f"Skipped {len(skipped)} of {len(skipped) + len(rows)} tasks: {advice}", stacklevel=4)
+    if not rows:
+        raise InputError("There are no results. Collect some with `surface-gkp sweep`.")
+    if borrowed:
+        warnings.warn(
+            f"Where a key is missing, read {some_of(borrowed, 6)}. --rename chooses otherwise.", stacklevel=4
+        )
+    return rows
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 <= value < 1e300  # type: ignore[operator]
+
+
+def _is_size(value: Any) -> bool:
+    return _is_number(value) and value >= 1 and value % 1 == 0
+
+
+def _adopt_other_names(metadata: dict[str, Any]) -> list[str]:
+    if "sigma_gkp" not in metadata and _is_number(metadata.get("squeezing_db")):
+        metadata["sigma_gkp"] = sigma_from_db(metadata["squeezing_db"])
+    if "sigma" not in metadata and _is_number(metadata.get("kappa_over_g")):
+        metadata["sigma"] = math.sqrt(metadata["kappa_over_g"])
+    adopted = []
+    for own, pattern in _OTHER_NAMES.items():
+        others = [key for key in metadata if re.fullmatch(pattern, key) and _is_number(metadata[key])]
+        if others and own not in metadata:
+            metadata[own] = metadata.pop(max(others))
+            adopted.append(f"{max(others)} as {own}")
+    return adopted
+
+
+def _read_row(task: sinter.TaskStats, metadata: dict[str, Any], errors: str) -> Row | str:
+    """The row, or what is wrong with it."""
+    noise = {key: metadata[key] for key in NOISE_KEYS if metadata.get(key) is not None}
+    rounds = metadata.get("r")
+    if not _is_size(metadata.get("d")):
+        return "no whole d"
+    if not noise or not all(map(_is_number, noise.values())):
+        return "no numeric noise"
+    if task.shots == task.discards:
+        return "no shot left after discards"
+    kinds = {"any": task.errors}
+    if errors != "any":
+        if task.errors and not any(key.startswith("logical_") for key in task.custom_counts):
+            raise InputError(f"The {task.decoder} rows do not tell X, Y and Z errors apart. Count any error.")
+        kinds = {kind: task.custom_counts[f"logical_{kind}"] for kind in ERROR_KINDS[1:]}
+    point = Point(
+        distance=int(metadata["d"]),
+        noise=0.0,
+        shots=task.shots - task.discards,
+        errors=kinds.pop(errors),
+        rounds=int(metadata["r"]) if _is_size(rounds) else None,
+        observables=_observables(task, metadata),
+        other_kinds=tuple(kinds.values()),
+    )
+    settings = {key: value for key, value in metadata.items() if key not in _NOT_SETTINGS}
+    if rounds is not None and point.rounds is None:
+        settings["r"] = rounds
+    return Row(
+        task.decoder, task.strong_id, {key: float(value) for key, value in noise.items()}, settings, point
+    )
+
+
+def _observables(task: sinter.TaskStats, metadata: dict[str, Any]) -> int | None:
+    if counted := observables_in(task.custom_counts):
+        return counted
+    if _is_size(metadata.get("observables")):
+        return int(metadata["observables"])
+    if "circuit_id" in metadata:
+        return 1
+    return 2 if metadata.get("scheme") in SCHEMES and {"r", "sigma_gkp", "sigma"} <= set(metadata) else None

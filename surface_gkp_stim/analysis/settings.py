@@ -1,0 +1,87 @@
+"""Tells the metadata keys that make another experiment from those that only follow d or the noise."""
+
+import json
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
+
+from surface_gkp_stim.analysis.rows import Row
+
+# Our own keys that always make another experiment, however their values happen to fall.
+_NEVER_FOLLOW = {"scheme", "all_sum", "reuse_check_modes", "lifted", "ideal_boundaries"}
+# With fewer values than this, text that matches d one to one could do so by chance.
+_CONVINCING = 3
+
+
+class Group(NamedTuple):
+    settings: dict[str, Any]  # What its rows share.
+    following: dict[str, str]  # For each key that splits nothing, what it follows.
+    rows: list[Row]
+
+
+def group_by_settings(rows: list[Row]) -> Iterator[Group]:
+    """A decoder's revision is left to the caller, like its name."""
+    keys = sorted({key for row in rows for key in row.settings} - {"revision"})
+    return _groups(Group({}, {}, rows), keys)
+
+
+def _groups(group: Group, keys: list[str]) -> Iterator[Group]:
+    settings, following, open_keys = dict(group.settings), dict(group.following), {}
+    for key in keys:
+        parts = _by_value(group.rows, key)
+        if len(parts) == 1:
+            settings |= {key: group.rows[0].settings[key]} if key in group.rows[0].settings else {}
+        elif leader := _leader(key, parts):
+            following[key] = leader
+        else:
+            having = [row for row in group.rows if key in row.settings]
+            lacking = [row for row in group.rows if key not in row.settings]
+            open_keys[key] = [having, lacking] if lacking else parts
+    if not open_keys:
+        yield Group(dict(sorted(settings.items())), following, group.rows)
+        return
+    # The key that leaves the longest curves goes first, since the others may follow d along those.
+    first = max(open_keys, key=lambda key: sum(map(_places, open_keys[key])) / len(open_keys[key]))
+    for part in open_keys[first]:
+        yield from _groups(Group(settings, following, part), list(open_keys))
+
+
+def _by_value(rows: list[Row], key: str) -> list[list[Row]]:
+    parts = defaultdict(list)
+    for row in rows:
+        parts[
+            json.dumps(row.settings[key], sort_keys=True, default=str) if key in row.settings else None
+        ].append(row)
+    return list(parts.values())
+
+
+def _axes(row: Row) -> dict[str, Hashable]:
+    return {"d": row.point.distance, **row.noise, "r": row.point.rounds}
+
+
+def _places(rows: list[Row]) -> int:
+    return len({tuple(_axes(row).items()) for row in rows})
+
+
+def _leader(key: str, parts: list[list[Row]]) -> str | None:
+    """The axes, if any, whose values match this key's one to one."""
+    if key in _NEVER_FOLLOW or any(key not in part[0].settings for part in parts):
+        return None
+    places = [[_axes(row) for row in part] for part in parts]
+    steady = [
+        axis for axis in places[0][0] if all(len({place.get(axis) for place in own}) == 1 for own in places)
+    ]
+    leaders = [axis for axis in steady if len({own[0].get(axis) for own in places}) > 1]
+    if len({tuple(own[0].get(axis) for axis in leaders) for own in places}) < len(parts):
+        return None
+    values = [part[0].settings[key] for part in parts]
+    numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+    spelled = any(
+        all(str(own[0].get(axis)) in str(value) for own, value in zip(places, values, strict=True))
+        for axis in leaders
+    )
+    if key == "pauli_noise" and not (numeric and set(leaders) - {"d", "r"}):
+        return None
+    if numeric or spelled or len(parts) >= _CONVINCING or key == "circuit_id":
+        return " and ".join(axis for axis in leaders if axis != "r" or "d" not in leaders)
+    return None

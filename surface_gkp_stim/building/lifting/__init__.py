@@ -1,0 +1,1 @@
+"""Puts an ordinary Clifford circuit on GKP qubits."""

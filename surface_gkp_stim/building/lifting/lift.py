@@ -1,0 +1,130 @@
+"""The public `lift`: its options, and the notice of what it kept or assumed."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+
+import stim
+
+from surface_gkp_stim.building.lifting import roles
+from surface_gkp_stim.building.lifting.lifter import Lifter
+from surface_gkp_stim.building.lifting.operations import Block, Kind, Operation
+from surface_gkp_stim.building.lifting.reading import Reader
+from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.inputs import InputError, some_of
+from surface_gkp_stim.model.faults import error_model
+from surface_gkp_stim.model.vocabulary import check_size
+
+LIFT_SCHEMES = ("teleport", "steane")
+
+
+def lift(
+    circuit: stim.Circuit,
+    *,
+    noise: Noise,
+    scheme: str = "teleport",
+    mode_noise: Mapping[int, Noise] | None = None,
+    drop_pauli_noise: bool = False,
+    ideal_boundaries: bool = False,
+) -> stim.Circuit:
+    """The same circuit on GKP qubits, with shift noise and GKP correction added.
+
+    Qubit k becomes mode k, and detectors and observables keep their numbers. One warning lists
+    whatever was kept or assumed.
+
+    Args:
+        circuit: A Clifford circuit with deterministic detectors and observables.
+        noise: The noise of every mode that `mode_noise` leaves out.
+        scheme: "teleport" corrects after every gate, and "steane" once after each layer of measurements.
+        mode_noise: The noise of single modes, by index. An ancilla follows the mode that it corrects.
+        drop_pauli_noise: Leave out the input's own noise, so that only shifts remain.
+        ideal_boundaries: Make the product measurements that open and close the circuit perfect.
+
+    >>> qubits = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
+    >>> lift(qubits, noise=Noise(squeezing_db=12)).num_detectors == qubits.num_detectors
+    True
+    """
+    if scheme not in LIFT_SCHEMES:
+        raise InputError(f"scheme must be {' or '.join(LIFT_SCHEMES)} for lifting, but is {scheme!r}.")
+    check_size(circuit)
+    if circuit.num_measurements == 0 == circuit.num_observables:
+        raise InputError(
+            "The circuit measures nothing. Give one with measurements, detectors and observables."
+        )
+    reader = Reader()
+    block = reader.read(circuit)
+    error_model(circuit.without_noise(), decompose=False)
+
+    # Noise marks where a boundary ends, so boundaries are found before it is dropped.
+    notices = list(_settle_boundaries(block, ideal_boundaries))
+    noisy = any(_is_noisy(operation) for operation in block.operations())
+    if drop_pauli_noise:
+        _drop_noise(block)
+    elif noisy:
+        notices.insert(0, "Its Pauli noise is kept, on top of the shifts; --drop-pauli-noise leaves it out.")
+    roles.mark_needed(block, set())
+    references = roles.reference_qubits(block)
+    lifter = Lifter(circuit, block, scheme=scheme, noise=noise, mode_noise=mode_noise, references=references)
+    lifter.prepare(roles.unprepared_qubits(block))
+    lifter.run(block)
+    origin = {
+        "lifted": True,
+        "scheme": scheme,
+        "ideal_boundaries": bool(ideal_boundaries),
+        "pauli_noise": "dropped" if noisy and drop_pauli_noise else None,
+    }
+    lifted = lifter.writer.finish(origin)
+    if notices := [*notices, *_assumptions(block, reader, lifter)]:
+        warnings.warn("Lifted the circuit. " + " ".join(notices), stacklevel=2)
+    return lifted
+
+
+def _is_noisy(operation: Operation) -> bool:
+    return (operation.kind is Kind.NOISE or operation.results > 0) and any(operation.arguments)
+
+
+def _drop_noise(block: Block) -> None:
+    """A herald that never fires keeps its place in the record."""
+    block.items[:] = [i for i in block.items if isinstance(i, Block) or i.kind is not Kind.NOISE or i.results]
+    for item in block.items:
+        if isinstance(item, Block):
+            _drop_noise(item)
+        elif item.results:
+            item.arguments = ()
+            if item.kind is Kind.NOISE:
+                item.kind, item.name, item.targets = Kind.INERT, "MPAD", ["0"] * item.results
+
+
+def _settle_boundaries(block: Block, ideal: bool) -> Iterator[str]:
+    opening, closing = roles.boundary_products(block)
+    if ideal:
+        for product in opening + closing:
+            product.ideal = True
+        if not opening + closing:
+            yield "No product measurement opens or closes it, so --ideal-boundaries changes nothing."
+        else:
+            yield f"Its {len(opening)} opening and {len(closing)} closing product measurements are perfect."
+    elif not all(product.ideal for product in opening + closing):
+        yield (
+            "The product measurements that open or close it are noisy, and so is any observable that they "
+            "read; --ideal-boundaries makes them perfect."
+        )
+
+
+def _assumptions(block: Block, reader: Reader, lifter: Lifter) -> Iterator[str]:
+    kinds = {operation.kind for operation in block.operations()}
+    if reader.layered:
+        yield "Where it has no TICKs, a layer ends just before a qubit is used again."
+    if reader.foreign_tags:
+        tags = some_of(map(repr, reader.foreign_tags))
+        yield f"Other tools' tags ({tags}) are kept as notes, with no effect."
+    if Kind.PAULI_OBSERVABLE in kinds:
+        yield "The Pauli targets of observables are read after a perfect GKP correction."
+    if lifter.references:
+        qubits = some_of(sorted(lifter.references))
+        yield f"Reference qubits, which no gate or detector touches, are noiseless: {qubits}."
+    if roles.has_unread_heralds(block):
+        yield "Some heralds are in no DETECTOR, so no decoder sees them."
+    if not lifter.writer.wrote_shifts:
+        yield "It has no noisy operation, so it gets no shifts."
+    elif lifter.scheme == "steane" and not lifter.corrections and kinds & {Kind.GATE, Kind.PRODUCTS}:
+        yield "No live qubit sees a TICK after a measurement, so the steane scheme corrects nothing."

@@ -1,0 +1,247 @@
+"""Writes each operation of a qubit circuit on GKP modes, with its noise and its corrections."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import stim
+
+from surface_gkp_stim.building.corrections import steane_correction, teleport_correction
+from surface_gkp_stim.building.lifting.operations import Block, Kind, Operation, Product
+from surface_gkp_stim.building.lifting.products import controlled_paulis
+from surface_gkp_stim.building.lifting.reading import distinct_runs
+from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.building.writer import Stage, Writer
+from surface_gkp_stim.inputs import InputError
+from surface_gkp_stim.model.vocabulary import MAX_MEASUREMENTS, exact_text
+from surface_gkp_stim.model.wrap_flips import fold_repeats
+
+
+def _check_measurements(count: int) -> None:
+    if count > MAX_MEASUREMENTS:
+        raise InputError(
+            f"Lifting needs more than {MAX_MEASUREMENTS:,} measurements, which is the limit. "
+            "Use fewer rounds or qubits."
+        )
+
+
+def _head(name: str, word: str = "", note: str = "", arguments: Sequence[float] = ()) -> str:
+    tag = ",".join(filter(None, (word, note)))
+    return exact_text(stim.CircuitInstruction(name, [], list(arguments), tag=tag))
+
+
+class Lifter:
+    """Modes are the qubits, then an ancilla for each qubit that leads a noisy product, then helpers.
+
+    Attributes:
+        corrections: How many noisy corrections it has written.
+    """
+
+    def __init__(
+        self,
+        circuit: stim.Circuit,
+        block: Block,
+        *,
+        scheme: str,
+        noise: Noise,
+        mode_noise: Mapping[int, Noise] | None,
+        references: set[int],
+    ) -> None:
+        self.scheme, self.references = scheme, references
+        qubits = sorted(
+            {qubit for operation in block.operations() for qubit in operation.qubits} - references
+        )
+        noisy = (
+            p for operation in block.operations() for p in operation.products if p.letters and not p.ideal
+        )
+        leaders = sorted({next(iter(product.letters)) for product in noisy})
+        self.ancillas = {qubit: circuit.num_qubits + k for k, qubit in enumerate(leaders)}
+        owners = {qubit: qubit for qubit in qubits} | {mode: qubit for qubit, mode in self.ancillas.items()}
+        count, first = 2 if scheme == "teleport" else 1, circuit.num_qubits + len(leaders)
+        self.helpers = {
+            mode: range(first + count * k, first + count * (k + 1)) for k, mode in enumerate(owners)
+        }
+        owners |= {helper: owners[mode] for mode, helpers in self.helpers.items() for helper in helpers}
+        self.writer = Writer(noise, mode_noise, owners)
+        self._place_modes(circuit.get_final_qubit_coordinates())
+        self.records: list[int] = []  # Where each of the input's measurements went.
+        self.alive: set[int] = set()
+        self.unshifted: set[int] = set()  # Perfectly corrected, and untouched since.
+        # Who has taken part in each stage of noise since the last TICK.
+        self.stages: dict[Stage, set[int]] = {}
+        self.corrections = 0
+
+    def _place_modes(self, coordinates: dict[int, list[float]]) -> None:
+        def place(mode: int, beside: int, dx: float, dy: float) -> None:
+            if coordinates.get(beside):
+                x, y, *rest = (*coordinates[beside], 0)[: max(2, len(coordinates[beside]))]
+                coordinates[mode] = [x + dx, y + dy, *rest]
+                self.writer.line(f"QUBIT_COORDS({', '.join(map(str, coordinates[mode]))})", [mode])
+
+        for qubit, ancilla in self.ancillas.items():
+            place(ancilla, qubit, 0.5, 0.5)
+        for mode, helpers in self.helpers.items():
+            for helper, offset in zip(helpers, [(0.4, 0), (0, 0.4)], strict=False):
+                place(helper, mode, *offset)
+
+    def run(self, block: Block) -> None:
+        for item in block.items:
+            if isinstance(item, Block):
+                outer = self.writer.lines
+                outer += fold_repeats(self._iterations(item), item.tag)
+                self.writer.lines = outer
+            else:
+                self._apply(item)
+            _check_measurements(self.writer.records)
+
+    def _iterations(self, block: Block) -> Iterator[tuple[list[str], int]]:
+        for iteration in range(block.repetitions):
+            self.writer.lines, before = [], self.writer.records
+            self.run(block)
+            # Only the first iteration can be unlike the rest, so a loop that is too long shows early.
+            if iteration:
+                _check_measurements(before + (self.writer.records - before) * (block.repetitions - iteration))
+            yield self.writer.lines, 1
+
+    def _apply(self, operation: Operation) -> None:
+        match operation.kind:
+            case Kind.GATE:
+                self._gate(operation)
+            case Kind.RESET:
+                self.prepare(operation.qubits, operation.name, operation.note)
+            case Kind.MEASUREMENT:
+                self._measure(operation)
+            case Kind.PRODUCTS:
+                self._measure_products(operation)
+            case Kind.PAULI_OBSERVABLE:
+                self._remove_shifts(operation.qubits)
+                self._copy(operation)
+            case Kind.TICK:
+                self._end_layer()
+                self._copy(operation)
+            case _:
+                self._copy(operation)
+
+    def _copy(self, operation: Operation) -> None:
+        head = _head(operation.name, operation.word, operation.note, operation.arguments)
+        targets = [
+            self.writer.lookback(self.records[t]) if isinstance(t, int) else t for t in operation.targets
+        ]
+        if operation.results:
+            self.records += self.writer.measure(head, targets)
+        else:
+            self.writer.lines.append(" ".join([head, *targets]))
+
+    def _take_part(self, stage: Stage, qubits: Sequence[int]) -> None:
+        if qubits:
+            self.stages.setdefault(stage, set()).update(qubits)
+            self.unshifted.clear()
+
+    def _end_layer(self) -> None:
+        """Modes that sat out a stage of this layer waited for as long as it took."""
+        measured, busy = "m" in self.stages, set().union(*self.stages.values())
+        for stage in self.stages:
+            self.writer.shift(sorted(self.alive - busy), stage)
+        if measured and self.scheme == "steane":
+            self.corrections += self._correct(sorted(self.alive - self.stages.get("p", set())))
+        self.stages = {}
+
+    def _correct(self, qubits: Sequence[int]) -> bool:
+        if qubits:
+            self.writer.tick()
+            if self.scheme == "teleport":
+                teleport_correction(self.writer, qubits, self.helpers)
+            else:
+                steane_correction(self.writer, qubits, {qubit: self.helpers[qubit][0] for qubit in qubits})
+        return bool(qubits)
+
+    def _correct_gate(self, qubits: Sequence[int]) -> None:
+        if self.scheme == "teleport":
+            self.corrections += self._correct(qubits)
+
+    def _remove_shifts(self, qubits: Sequence[int]) -> None:
+        """A perfect measurement of a qubit starts with a perfect correction of its mode."""
+        self._end_layer()
+        shifted = sorted(set(qubits) - self.unshifted - self.references)
+        with self.writer.noiseless():
+            self._correct(shifted)
+        self.alive.update(shifted)
+        self.unshifted.update(shifted)
+
+    def prepare(self, qubits: Sequence[int], name: str = "R", note: str = "") -> None:
+        self.writer.line(_head(name, note=note), qubits)
+        noisy = [qubit for qubit in qubits if qubit not in self.references]
+        self.writer.shift(noisy, "gkp")
+        self.alive.update(noisy)
+        self._take_part("p", noisy)
+
+    def _gate(self, operation: Operation) -> None:
+        # Readout has destroyed a mode only if nothing reads it again, so its gates have no effect.
+        groups = [group for group in operation.groups() if self.alive.issuperset(group)]
+        qubits, head = list(itertools.chain(*groups)), _head(operation.name, operation.word, operation.note)
+        if operation.name in ("CX", "CZ"):
+            self.writer.couple(_head(operation.name, operation.word), [(a, b) for a, b in groups], head)
+        else:
+            self.writer.line(head, qubits)
+            self.writer.shift(qubits, "c")
+        self._take_part("c", qubits)
+        self._correct_gate(qubits)
+
+    def _measure(self, operation: Operation) -> None:
+        """Homodyne readout destroys a mode, so one that is still needed is read through its helper."""
+        qubits = operation.qubits
+        kept = [qubit for qubit in qubits if qubit in operation.needed_later]
+        probes = [self.helpers[qubit][0] for qubit in kept]
+        if operation.name == "M":
+            self.writer.prepare(zero=probes)
+            self.writer.couple("CX", list(zip(kept, probes, strict=True)))
+        else:
+            self.writer.prepare(plus=probes)
+            self.writer.couple("CX", list(zip(probes, kept, strict=True)))
+        read = [self.helpers[qubit][0] if qubit in operation.needed_later else qubit for qubit in qubits]
+        self.writer.shift(read + kept, "m")
+        targets = [
+            f"{'!' * text.startswith('!')}{mode}"
+            for text, mode in zip(map(str, operation.targets), read, strict=True)
+        ]
+        self.records += self.writer.measure(
+            _head(operation.name, "homodyne", operation.note, operation.arguments), targets
+        )
+        self.alive.difference_update(read)
+        self._take_part("m", qubits)
+        self._correct_gate(kept)
+
+    def _measure_products(self, operation: Operation) -> None:
+        def kind(product: Product) -> str:
+            return "constant" if not product.letters else "ideal" if product.ideal else "noisy"
+
+        for which, group in itertools.groupby(operation.products, kind):
+            products = list(group)
+            if which == "constant":
+                head = _head("MPAD", "", operation.note, operation.arguments)
+                self.records += self.writer.measure(head, [int(product.inverted) for product in products])
+            elif which == "ideal":
+                self._remove_shifts([qubit for product in products for qubit in product.letters])
+                self.records += self.writer.measure(
+                    _head("MPP", "ideal", operation.note, operation.arguments), products
+                )
+            else:
+                for run in distinct_runs(products, lambda product: product.letters):
+                    self._measure_through_ancillas(operation, run)
+
+    def _measure_through_ancillas(self, operation: Operation, products: list[Product]) -> None:
+        """Each ancilla starts in |+⟩, controls the Paulis of its product in their order, and is read in p."""
+        ancillas = [self.ancillas[next(iter(product.letters))] for product in products]
+        qubits = [qubit for product in products for qubit in product.letters]
+        self.prepare(ancillas, "RX")
+        self.writer.shift(qubits, "p")
+        for step in itertools.zip_longest(*(product.letters.items() for product in products)):
+            pairs = [(ancilla, *pauli) for ancilla, pauli in zip(ancillas, step, strict=True) if pauli]
+            for part in controlled_paulis(pairs):
+                self._gate(part)
+        self.writer.shift(qubits, "m")
+        targets = [
+            f"{'!' * product.inverted}{ancilla}" for product, ancilla in zip(products, ancillas, strict=True)
+        ]
+        self._measure(
+            Operation(Kind.MEASUREMENT, "MX", targets, ancillas, operation.arguments, note=operation.note)
+        )

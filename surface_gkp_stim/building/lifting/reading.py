@@ -1,0 +1,177 @@
+"""Reads a qubit circuit into native operations on distinct qubits."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
+
+import stim
+
+from surface_gkp_stim.building.lifting.decomposition import NATIVE, PAULIS
+from surface_gkp_stim.building.lifting.input_tags import InputTag, read_tag
+from surface_gkp_stim.building.lifting.operations import Block, Kind, Operation, gate
+from surface_gkp_stim.building.lifting.products import native_gates, phase_gates, read_product
+from surface_gkp_stim.inputs import InputError
+from surface_gkp_stim.model.steps import refusal
+from surface_gkp_stim.model.vocabulary import ANNOTATIONS, HERALDED_NOISE, PAULI_NOISE
+
+_KEPT = (
+    dict.fromkeys(PAULI_NOISE | HERALDED_NOISE, Kind.NOISE)
+    | dict.fromkeys(ANNOTATIONS | PAULIS | {"OBSERVABLE_INCLUDE"}, Kind.INERT)
+    | {"TICK": Kind.TICK}
+)
+_PRODUCT_LETTERS = {"MPP": "", "MXX": "X", "MYY": "Y", "MZZ": "Z"}
+_IDEAL_LETTERS = {"M": "Z", "MX": "X", "MY": "Y"}
+_Y_BASIS = {"RY": "RX", "MY": "MX", "MRY": "MRX"}
+_CONTROL_FIRST = {"XCZ": "CX", "YCZ": "CY"}
+
+_Item = TypeVar("_Item")
+
+
+class Reader:
+    """Attributes:
+    foreign_tags: Other tools' tags, which became notes.
+    layered: Whether any TICK was added.
+    """
+
+    def __init__(self) -> None:
+        self.foreign_tags: dict[str, None] = {}
+        self.layered = False
+
+    def read(self, circuit: stim.Circuit) -> Block:
+        return Block(list(self._items(circuit, layering=circuit.num_ticks == 0, in_loop=False)))
+
+    def _items(self, circuit: stim.Circuit, *, layering: bool, in_loop: bool) -> Iterator[Operation | Block]:
+        """With `layering`, a layer ends just before a qubit would be used twice in it."""
+        busy: set[int] = set()
+        for item in circuit:
+            if isinstance(item, stim.CircuitRepeatBlock):
+                yield from self._end_layer(busy)
+                body = item.body_copy()
+                untimed = layering or (body.num_ticks == 0 and body.num_measurements > 0)
+                items = list(self._items(body, layering=untimed, in_loop=True))
+                yield Block(items, item.repeat_count, self._tag("REPEAT", item.tag).note)
+                continue
+            try:
+                tag = self._tag(item.name, item.tag)
+                for run in _runs(item, tag):
+                    used = {qubit for operation in run for qubit in operation.qubits}
+                    if layering:
+                        yield from self._end_layer(busy) if used & busy else ()
+                        busy |= used
+                    yield from (dataclasses.replace(operation, note=tag.note) for operation in run)
+            except InputError as error:
+                raise refusal(str(item), error) from None
+        if in_loop:
+            yield from self._end_layer(busy)
+
+    def _end_layer(self, busy: set[int]) -> Iterator[Operation]:
+        if busy:
+            busy.clear()
+            self.layered = True
+            yield Operation(Kind.TICK, "TICK")
+
+    def _tag(self, name: str, text: str) -> InputTag:
+        tag = read_tag(name, text)
+        if tag.foreign:
+            self.foreign_tags[text] = None
+        return tag
+
+
+def _runs(instruction: stim.CircuitInstruction, tag: InputTag) -> Iterator[list[Operation]]:
+    """The operations of each stretch of targets that can act at once."""
+    name, arguments = instruction.name, instruction.gate_args_copy()
+    letter = (_PRODUCT_LETTERS | (_IDEAL_LETTERS if tag.word == "ideal" else {})).get(name)
+    if name in _KEPT:
+        targets = instruction.targets_copy()
+        kept = Operation(
+            _KEPT[name], name, _texts(targets), (), arguments, tag.word, results=instruction.num_measurements
+        )
+        if name == "OBSERVABLE_INCLUDE" and (paulis := [t.value for t in targets if t.pauli_type != "I"]):
+            kept.kind, kept.qubits = Kind.PAULI_OBSERVABLE, list(dict.fromkeys(paulis))
+        yield [kept]
+    elif name in ("I_ERROR", "II_ERROR"):
+        yield [Operation(Kind.INERT, name.removesuffix("_ERROR"), _texts(instruction.targets_copy()))]
+    elif letter is not None:
+        products = [read_product(group, letter) for group in instruction.target_groups()]
+        for product in products:
+            product.ideal = tag.word == "ideal"
+        qubits = [qubit for product in products for qubit in product.letters]
+        yield [
+            Operation(Kind.PRODUCTS, "MPP", (), qubits, arguments, products=products, results=len(products))
+        ]
+    elif name in ("SPP", "SPP_DAG"):
+        for group in instruction.target_groups():
+            yield list(phase_gates(read_product(group), dagger=name == "SPP_DAG"))
+    else:
+        # A classically controlled pair stands alone.
+        for groups in distinct_runs(
+            instruction.target_groups(), lambda group: [t.qubit_value for t in group]
+        ):
+            yield list(_on_qubits(instruction, tag, groups))
+
+
+def _texts(targets: Iterable[stim.GateTarget]) -> list[str | int]:
+    def text(target: stim.GateTarget) -> str | int:
+        if target.is_measurement_record_target:
+            return target.value
+        if target.is_sweep_bit_target:
+            return f"sweep[{target.value}]"
+        return f"{'!' * target.is_inverted_result_target}{target.pauli_type.strip('I')}{target.value}"
+
+    return [text(target) for target in targets if not target.is_combiner]
+
+
+def _on_qubits(
+    instruction: stim.CircuitInstruction, tag: InputTag, groups: list[list[stim.GateTarget]]
+) -> Iterator[Operation]:
+    name, targets = instruction.name, [target for group in groups for target in group]
+    if not stim.gate_data(name).is_unitary:
+        yield from _collapse(instruction, targets)
+    elif not all(target.is_qubit_target for target in targets):
+        yield Operation(
+            Kind.INERT,
+            _CONTROL_FIRST.get(name, name),
+            _texts(targets[:: -1 if name in _CONTROL_FIRST else 1]),
+        )
+    elif name in NATIVE:
+        yield gate(name, [target.value for target in targets], tag.word)
+    else:
+        yield from native_gates(name, [[target.value for target in group] for group in groups])
+
+
+def _collapse(instruction: stim.CircuitInstruction, targets: list[stim.GateTarget]) -> Iterator[Operation]:
+    """A measurement, a reset or both. The Y basis is the X basis between phase gates."""
+    name, qubits = _Y_BASIS.get(instruction.name, instruction.name), [target.value for target in targets]
+    if name not in ("M", "MX", "MR", "MRX", "R", "RX"):
+        raise InputError(
+            f"this release does not know {name}. Write it with other gates, or upgrade surface-gkp-stim."
+        )
+    in_y, suffix = instruction.name in _Y_BASIS, "X" * name.endswith("X")
+    if name.startswith("M"):
+        if in_y:
+            yield gate("S_DAG", qubits)
+        arguments = instruction.gate_args_copy()
+        yield Operation(
+            Kind.MEASUREMENT, f"M{suffix}", _texts(targets), qubits, arguments, results=len(qubits)
+        )
+    if "R" in name:
+        yield Operation(Kind.RESET, f"R{suffix}", qubits=qubits)
+    if in_y:
+        yield gate("S", qubits)
+
+
+def distinct_runs(
+    items: Sequence[_Item], qubits_of: Callable[[_Item], Iterable[int | None]]
+) -> Iterator[list[_Item]]:
+    """Splits wherever a qubit comes again. An item that has None among its qubits stands alone."""
+    run: list[_Item] = []
+    used: set[int | None] = set()
+    for item in items:
+        qubits = set(qubits_of(item))
+        if run and (None in qubits or None in used or not used.isdisjoint(qubits)):
+            yield run
+            run, used = [], set()
+        run.append(item)
+        used |= qubits
+    if run:
+        yield run

@@ -1,0 +1,135 @@
+"""What a results row says of its circuit: read from the circuit itself, and checked against its name."""
+
+import hashlib
+import math
+import numbers
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import sinter
+import stim
+
+from surface_gkp_stim.building.noise import Noise, shared_sigma
+from surface_gkp_stim.building.surface_code import SCHEMES, read_origin
+from surface_gkp_stim.gkp.units import sigma_from_db
+from surface_gkp_stim.inputs import FilePath, InputError, some_of
+from surface_gkp_stim.model import steps
+from surface_gkp_stim.model.origin import split_origin
+from surface_gkp_stim.model.vocabulary import parse
+
+_STAGES = ("p", "c", "m")
+# A name may round a strength by this much.
+_ROUNDING = 0.01
+
+
+def built_metadata(facts: dict[str, Any], noise: Noise) -> dict[str, Any]:
+    """A strong_id depends on the order of these keys."""
+    strengths = {"sigma_gkp": noise.sigma_gkp, "sigma": shared_sigma(noise)}
+    metadata = {"d": facts["d"], "r": facts["r"], **strengths, "scheme": facts["scheme"]}
+    if metadata["sigma"] is None:
+        metadata |= {"sigma_p": noise.sigma_p, "sigma_c": noise.sigma_c, "sigma_m": noise.sigma_m}
+    return metadata | facts
+
+
+def circuit_metadata(circuit: stim.Circuit, named: dict[str, Any]) -> dict[str, Any]:
+    """`named` is what the user says of the circuit. Where the circuit can answer, they must agree."""
+    facts, program = read_origin(circuit), parse(split_origin(circuit)[1])
+    strengths = _strengths(program)
+    facts |= {key: next(iter(values)) for key, values in strengths.items() if len(values) == 1}
+    if "sigma" in facts:
+        facts = {key: value for key, value in facts.items() if key.removeprefix("sigma_") not in _STAGES}
+    if largest := _largest_pauli_noise(program):
+        facts["pauli_noise"] = float(f"{largest:.6g}")
+    if circuit.num_observables > 1:
+        facts["observables"] = circuit.num_observables
+    for key, value in named.items():
+        if _check_strength(key, value, strengths):
+            facts.pop(key, None)
+        elif key not in strengths and facts.get(key, value) != value:
+            if key in ("d", "r") or value in SCHEMES:
+                raise InputError(
+                    f"the name says {key}={value}, but the circuit has {key}={facts[key]}. Rename it."
+                )
+            del facts[key]  # The user has a word of their own for it.
+    even = {value for values in strengths.values() if len(values) == 1 for value in values}
+    return named | facts | {"circuit_id": _fingerprint(program, even)}
+
+
+def name_metadata(path: FilePath) -> dict[str, Any]:
+    """A name such as `d=5,r=5.stim` gives metadata, as in sinter."""
+    try:
+        return sinter.comma_separated_key_values(Path(path).name)
+    except ValueError:
+        return {"circuit": Path(path).name}
+
+
+def version_1_metadata(circuit: stim.Circuit, named: dict[str, Any]) -> dict[str, Any]:
+    """What results of format version 1 say of a circuit file. Their strong_id depends on it."""
+    shifts = {step.symbol for step in steps.distinct(parse(circuit)) if isinstance(step, steps.Shift)}
+    metadata: dict[str, Any] = {}
+    for key, is_gkp in ("sigma_gkp", True), ("sigma", False):
+        values = {symbol.sigma for symbol in shifts if (symbol.name == "gkp") == is_gkp} or {0.0}
+        if len(values) == 1:
+            metadata[key] = values.pop()
+    return metadata | named
+
+
+def _strengths(program: steps.Program) -> dict[str, set[float]]:
+    """The values of each noise key. `sigma` covers all but σ_gkp."""
+    found: dict[str, set[float]] = defaultdict(set)
+    for step in steps.distinct(program):
+        symbols = [step.symbol] if isinstance(step, steps.Shift) else []
+        if isinstance(step, steps.GateNoise):
+            symbols = [symbol for _, *both in step.couplings for symbol in both]
+        for name, sigma in set(symbols):
+            found["sigma_gkp" if name == "gkp" else "sigma"].add(sigma)
+            if name in _STAGES:
+                found[f"sigma_{name}"].add(sigma)
+    return {"sigma_gkp": {0.0}, "sigma": {0.0}} | found
+
+
+def _largest_pauli_noise(program: steps.Program) -> float:
+    texts = (step.text for step in steps.distinct(program) if step.pauli_noise)
+    return max((sum(stim.Circuit(text)[0].gate_args_copy()) for text in texts), default=0.0)  # type: ignore[union-attr]
+
+
+def _check_strength(key: str, value: object, strengths: dict[str, set[float]]) -> bool:
+    """Refuses a named strength that the tags contradict. Returns whether only the name can give it."""
+    own = {"squeezing_db": "sigma_gkp", "kappa_over_g": "sigma"}.get(key, key)
+    values = strengths.get(own, strengths["sigma"] if key.removeprefix("sigma_") in _STAGES else None)
+    if values is None or not key.startswith(("sigma", "squeezing_db", "kappa_over_g")):
+        return False
+    sigma = float(value) if isinstance(value, numbers.Real) else math.nan
+    if key != own and sigma >= 0:
+        sigma = sigma_from_db(sigma) if key == "squeezing_db" else math.sqrt(sigma)
+    # A circuit written by hand may give σ_gkp no name of its own.
+    unnamed = own == "sigma_gkp" and values == {0.0} and sigma > 0
+    known = strengths["sigma"] if unnamed else values
+    if not min(known) * (1 - _ROUNDING) <= sigma <= max(known) * (1 + _ROUNDING):
+        raise InputError(
+            f"the name says {key}={value}, but the tags give {own} = {some_of(sorted(values))}. Rename it."
+        )
+    return unnamed
+
+
+def _fingerprint(program: steps.Program, even: set[float]) -> str:
+    """Equal for circuits that differ only in the strengths that the metadata lists."""
+
+    spelled = {repr(value) for value in even} | {f"{value:g}" for value in even}
+
+    def blank(match: re.Match[str]) -> str:
+        return "" if match[1] in spelled else match[0]
+
+    texts = {
+        id(step): re.sub(r"\bsigma2?=([-+.0-9e]+)", blank, step.text).encode()
+        if isinstance(step, steps.Shift | steps.GateNoise)
+        else step.text.encode()
+        for step in steps.distinct(program)
+        if not isinstance(step, steps.WrapFlip)
+    }
+    digest = hashlib.sha256()
+    for step in steps.unrolled(program):
+        digest.update(texts.get(id(step), b""))
+    return digest.hexdigest()[:10]
