@@ -4,6 +4,7 @@ python benchmarks/speed.py [SECTION ...]
 """
 
 import argparse
+import functools
 import json
 import platform
 import statistics
@@ -14,6 +15,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import pymatching
 import sinter
 import stim
@@ -112,6 +114,58 @@ def ratios() -> None:
         )
 
 
+def matcher() -> None:
+    """SoftMatcher beside PyMatching on circuit-level models, with the same detection events."""
+    header(
+        "d",
+        "p",
+        "errors",
+        "PyMatching, µs",
+        "default weights (×)",
+        "5 changes per shot (×)",
+        "answers that differ",
+    )
+    for d, p in (5, 0.005), (11, 0.001), (13, 0.005), (21, 0.001):
+        circuit = stim.Circuit.generated(
+            "surface_code:rotated_memory_x",
+            distance=d,
+            rounds=d,
+            after_clifford_depolarization=p,
+            before_measure_flip_probability=p,
+            after_reset_flip_probability=p,
+            before_round_data_depolarization=p,
+        )
+        model, fired = (
+            circuit.detector_error_model(decompose_errors=True),
+            circuit.compile_detector_sampler(seed=1).sample(2000),
+        )
+        theirs, soft = pymatching.Matching(model), gkp.SoftMatcher(model)
+        erased = (
+            np.arange(len(fired))[:, None],
+            np.random.default_rng(1).integers(model.num_errors, size=(len(fired), 5)),
+            0.0,
+        )
+        calls = {
+            "theirs": theirs.decode_batch,
+            "default": soft.decode_batch,
+            "changes": functools.partial(soft.decode_batch, changes=erased),
+        }
+        times = microseconds({name: functools.partial(_count, call, fired) for name, call in calls.items()})
+        differ = int((theirs.decode_batch(fired) != soft.decode_batch(fired)).sum())
+        row(
+            d,
+            p,
+            model.num_errors,
+            times["theirs"],
+            *(times[name] / times["theirs"] for name in ("default", "changes")),
+            differ,
+        )
+
+
+def _count(decode: Callable[[np.ndarray], np.ndarray], fired: np.ndarray) -> int:
+    return len(decode(fired))
+
+
 def stages() -> None:
     header("decoder", "scheme", "d", "σ_gkp", "σ", "sampling, µs", "weights, µs", "matching, µs")
     chosen = [("gkp-analog", POINTS[k]) for k in (1, 3, 4, 6, 7)] + [("gkp-correlated", POINTS[1])]
@@ -144,6 +198,7 @@ def scaling() -> None:
 
 
 FRESH_PROCESS = """
+import functools
 import json, resource, sys, time
 import sinter, stim, surface_gkp_stim as gkp
 task, start = sinter.Task(circuit=stim.Circuit.from_file(sys.argv[1])), time.perf_counter()
@@ -188,7 +243,7 @@ def workers() -> None:
         row(count, rates[-1], rates[-1] / rates[0])
 
 
-SECTIONS = {section.__name__: section for section in (ratios, stages, scaling, resources, workers)}
+SECTIONS = {section.__name__: section for section in (ratios, matcher, stages, scaling, resources, workers)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
