@@ -8,7 +8,7 @@ from typing import Any
 
 import sinter
 
-from surface_gkp_stim.analysis.rows import NOISE_KEYS, Point, Row, read_rows
+from surface_gkp_stim.analysis.rows import DECODER_KEYS, NOISE_KEYS, Point, Row, read_rows
 from surface_gkp_stim.analysis.settings import group_by_settings
 
 
@@ -34,9 +34,9 @@ def describe(parameter: str, settings: dict[str, Any], ratios: dict[str, float])
 
 def find_families(stats: Iterable[sinter.TaskStats], errors: str = "any") -> list[Family]:
     families = [
-        _family(group.settings | revision | rounds, group.following, rows)
+        _family(group.settings | of_decoder | rounds, group.following, rows)
         for group in group_by_settings(read_rows(stats, errors))
-        for revision, decoded in _split_by_decoder(group.rows)
+        for of_decoder, decoded in _split_by_decoder(group.rows)
         for line in _cover(decoded, _lines_through, lambda row: tuple(row.noise.items()))
         for rounds, rows in _split_by_rounds(line)
     ]
@@ -85,9 +85,9 @@ def splitting_keys(family: Family, families: list[Family]) -> list[str]:
 def _split_by_decoder(rows: list[Row]) -> Iterator[tuple[dict[str, Any], list[Row]]]:
     groups = defaultdict(list)
     for row in rows:
-        groups[row.decoder, repr(row.settings.get("revision"))].append(row)
+        groups[row.decoder, repr([row.settings.get(key) for key in DECODER_KEYS])].append(row)
     for group in groups.values():
-        yield {key: value for key, value in group[0].settings.items() if key == "revision"}, group
+        yield {key: value for key, value in group[0].settings.items() if key in DECODER_KEYS}, group
 
 
 def _lines_through(row: Row) -> Iterator[Hashable]:

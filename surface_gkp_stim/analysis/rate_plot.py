@@ -17,6 +17,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from surface_gkp_stim.analysis.curves import draw_against_distance, draw_against_noise
 from surface_gkp_stim.analysis.families import Family, describe, find_families
+from surface_gkp_stim.analysis.rows import DECODER_KEYS
 from surface_gkp_stim.analysis.thresholds import Threshold, fit_family
 from surface_gkp_stim.inputs import InputError, some_of, whole_number
 
@@ -114,7 +115,9 @@ def _panels(families: list[Family]) -> dict[tuple[str, str], list[Family]]:
         for key, value in family.settings.items():
             if isinstance(value, dict):
                 tables[key].add((family.decoder, repr(value)))
-    of_decoder = {key for key, pairs in tables.items() if 1 < len(dict(pairs)) == len(pairs)} | {"revision"}
+    of_decoder = {key for key, pairs in tables.items() if 1 < len(dict(pairs)) == len(pairs)} | set(
+        DECODER_KEYS
+    )
     panels = defaultdict(list)
     for family in families:
         shown = {key: value for key, value in family.settings.items() if key not in of_decoder}
@@ -131,9 +134,11 @@ def _panels(families: list[Family]) -> dict[tuple[str, str], list[Family]]:
 
 
 def _name(family: Family, families: list[Family]) -> str:
-    revision = family.settings.get("revision")
-    mixed = any(f.decoder == family.decoder and f.settings.get("revision") != revision for f in families)
-    return f"{family.decoder} (revision {revision})" if mixed else family.decoder
+    alike = [other.settings for other in families if other.decoder == family.decoder]
+    mixed = [
+        key for key in DECODER_KEYS if any(other.get(key) != family.settings.get(key) for other in alike)
+    ]
+    return family.decoder + "".join(f" ({key} {family.settings.get(key)})" for key in mixed)
 
 
 def _styles(families: list[Family]) -> dict[str, dict[str, Any]]:

@@ -17,6 +17,8 @@ from surface_gkp_stim.inputs import InputError, some_of
 
 # `p` lets a bare-qubit sweep be fitted beside the GKP ones.
 NOISE_KEYS = ("sigma_gkp", "sigma", "sigma_p", "sigma_c", "sigma_m", "p")
+# These belong to a decoder, as its name does.
+DECODER_KEYS = ("revision", "beam_width")
 ERROR_KINDS = ("any", "x", "y", "z")
 _NOT_SETTINGS = {*NOISE_KEYS, "d", "r", "squeezing_db", "kappa_over_g", "path"}
 # Other people's names for our keys. Of d1 and d2, the later is the code that a protocol ends in.

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
-from surface_gkp_stim.analysis.rows import Row
+from surface_gkp_stim.analysis.rows import DECODER_KEYS, Row
 
 # Our own keys that always make another experiment, however their values happen to fall.
 _NEVER_FOLLOW = {"scheme", "all_sum", "reuse_check_modes", "lifted", "ideal_boundaries"}
@@ -20,8 +20,8 @@ class Group(NamedTuple):
 
 
 def group_by_settings(rows: list[Row]) -> Iterator[Group]:
-    """A decoder's revision is left to the caller, like its name."""
-    keys = sorted({key for row in rows for key in row.settings} - {"revision"})
+    """A decoder's own keys are left to the caller, like its name."""
+    keys = sorted({key for row in rows for key in row.settings} - set(DECODER_KEYS))
     return _groups(Group({}, {}, rows), keys)
 
 

@@ -11,7 +11,7 @@ import sinter
 from surface_gkp_stim.analysis.crossings import Crossing, pairwise_crossing, rough_crossing
 from surface_gkp_stim.analysis.drift import drift, endless_fall
 from surface_gkp_stim.analysis.families import Family, find_families, splitting_keys
-from surface_gkp_stim.analysis.rows import NOISE_KEYS, Point
+from surface_gkp_stim.analysis.rows import DECODER_KEYS, NOISE_KEYS, Point
 from surface_gkp_stim.analysis.scaling import MIN_POINTS, ScalingFit
 from surface_gkp_stim.analysis.suppression import Extrapolation, Suppression, estimate_suppression
 from surface_gkp_stim.inputs import InputError, real_number, whole_number
@@ -125,7 +125,7 @@ def _why_too_few(family: Family, families: list[Family], min_distance: int) -> s
     if any(point.distance < min_distance for point in family.points):
         return f"--min-distance {min_distance} leaves some out."
     if keys := splitting_keys(family, families):
-        loose = [key for key in keys if key not in (*NOISE_KEYS, "revision")]
+        loose = [key for key in keys if key not in NOISE_KEYS + DECODER_KEYS]
         advice = (
             f"; if that makes no other experiment, add --ignore {' '.join(keys)}" if loose == keys else ""
         )

@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 
+from surface_gkp_stim.cli.options import add_beam_width
 from surface_gkp_stim.cli.shot_options import add_shot_options, read_shots
 from surface_gkp_stim.decoding.decoder import Decoder
 from surface_gkp_stim.inputs import bit_table
@@ -11,6 +12,7 @@ from surface_gkp_stim.sampling.shots import save_arrays
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shot_options(parser, one_shot=False)
+    add_beam_width(parser)
     parser.add_argument(
         "--out", metavar="FILE", help="an .npz for `predictions` (default: print a line of bits per shot)"
     )
@@ -18,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     model, shots = read_shots(options)
-    decoder = Decoder(model, options.decoder)
+    decoder = Decoder(model, options.decoder, beam_width=options.beam_width)
     predictions = decoder.decode_batch(residues=shots.residues, detection_events=shots.detection_events)
     summary = f"{len(predictions)} shots decoded"
     if shots.observables is not None:

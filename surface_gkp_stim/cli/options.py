@@ -49,6 +49,15 @@ def add_layout_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--reuse-check-modes", action="store_true", help="check modes double as GKP ancillas")
 
 
+def add_beam_width(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--beam-width",
+        type=int,
+        metavar="N",
+        help="for gkp-closest: more is slower and more accurate (default: 1024)",
+    )
+
+
 def count(text: str) -> int:
     """A whole number, which may be written as 1e6."""
     try:

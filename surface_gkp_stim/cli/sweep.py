@@ -9,6 +9,7 @@ import sinter
 from surface_gkp_stim.building.surface_code import SCHEMES
 from surface_gkp_stim.cli.grid import CASES, distance_range, noise_grid, number_range
 from surface_gkp_stim.cli.options import (
+    add_beam_width,
     add_layout_options,
     add_noise_options,
     count,
@@ -49,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--decoder", metavar="NAME", help=f"{', '.join(DECODERS)} (default: {DEFAULT_DECODER})", **_MANY
     )
+    add_beam_width(parser)
     parser.add_argument("--max-shots", type=count, required=True, metavar="N", help="for each task")
     parser.add_argument("--max-errors", type=count, metavar="N", help="stop a task early at this many errors")
     parser.add_argument(
@@ -75,6 +77,7 @@ def run(options: argparse.Namespace) -> None:
         reuse_check_modes=options.reuse_check_modes,
         circuits=options.circuits,
         decoders=options.decoder or [DEFAULT_DECODER],
+        beam_width=options.beam_width,
         workers=options.workers,
         scheduler=options.scheduler,
         progress=not options.quiet,

@@ -27,16 +27,16 @@ _NO_WORKERS_SECONDS = 3600
 _per_thread = threading.local()
 
 
-def _sample(circuit: str, decoder: str, revision: int, shots: int) -> sinter.AnonTaskStats:
+def _sample(circuit: str, decoder: str, metadata: dict[str, Any], shots: int) -> sinter.AnonTaskStats:
     """Runs on a worker. Each compiled sampler seeds itself from the system, so no two share a stream."""
-    if RECIPES[decoder].revision != revision:
+    if RECIPES[decoder].revision != metadata["revision"]:
         raise InputError(
             "A Dask worker has another release of surface-gkp-stim. Install the same one on all."
         )
-    if getattr(_per_thread, "key", None) != (circuit, decoder):
-        task = sinter.Task(circuit=stim.Circuit(circuit))
+    if getattr(_per_thread, "key", None) != (circuit, decoder, metadata):
+        task = sinter.Task(circuit=stim.Circuit(circuit), json_metadata=metadata)
         _per_thread.sampler = CompiledGkpSampler(ShiftModel(task.circuit), decoder, task)
-        _per_thread.key = (circuit, decoder)
+        _per_thread.key = (circuit, decoder, metadata)
     stats = sinter.AnonTaskStats()
     while stats.shots < shots:
         stats += _per_thread.sampler.sample(shots - stats.shots)
@@ -133,7 +133,7 @@ class _Run:
             while len(self.jobs) < slots and (
                 shots := _job_size(self.totals.get(key), self._in_flight(key), self.budget, slots)
             ):
-                arguments = str(task.circuit), task.decoder, task.json_metadata["revision"], shots
+                arguments = str(task.circuit), task.decoder, task.json_metadata, shots
                 # Without pure=False, Dask would run equal jobs once and we would count the result twice.
                 self.jobs[self.client.submit(_sample, *arguments, pure=False)] = key, shots
 

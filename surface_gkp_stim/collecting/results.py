@@ -100,7 +100,7 @@ def parse_rows(text: str, path: FilePath) -> Iterator[sinter.TaskStats]:
             elif not header:
                 raise NotResultsError(
                     f"{path}, line {number}: expected sinter's header first ({','.join(COLUMNS)}), so this "
-                    "is not a results file. Choose another name."
+                    "is not a results file. Choose another name, or delete what stands above its header."
                 )
             else:
                 yield _as_stats(header, _cells(line, delimiter), delimiter)

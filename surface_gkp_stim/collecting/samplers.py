@@ -19,8 +19,10 @@ _LONGEST_BATCH_SECONDS = 0.25
 def sinter_samplers() -> dict[str, sinter.Sampler]:
     """Every sampler by name, for `custom_decoders=` or `--custom_decoders_module_function`.
 
-    >>> [name for name in sinter_samplers() if not name.endswith("-pymatching")]
-    ['gkp-hard', 'gkp-paper', 'gkp-analog', 'gkp-correlated', 'gkp-bposd']
+    `gkp-closest` reads `beam_width` from a task's metadata, if it is there.
+
+    >>> [name for name in sinter_samplers() if not name.endswith(("-pymatching", "-bposd"))]
+    ['gkp-hard', 'gkp-paper', 'gkp-analog', 'gkp-correlated', 'gkp-closest']
     """
     return {name: GkpSampler(name) for name in RECIPES}
 
@@ -42,7 +44,7 @@ class GkpSampler(sinter.Sampler):
 class CompiledGkpSampler(sinter.CompiledSampler):
     def __init__(self, model: ShiftModel, name: str, task: sinter.Task, seed: int | None = None) -> None:
         require_observable(model)
-        self._decoder = build_method(model, name)
+        self._decoder = build_method(model, name, task.json_metadata)
         self._sampler = BlockSampler(model, seed, self._decoder.chunk_scale)
         self._detector_mask = _unpacked(task.postselection_mask, model.num_detectors)
         self._observable_mask = _unpacked(task.postselected_observables_mask, model.num_observables)

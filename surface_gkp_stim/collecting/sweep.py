@@ -16,7 +16,7 @@ from surface_gkp_stim.collecting.local import collect_locally
 from surface_gkp_stim.collecting.points import built_point, given_point
 from surface_gkp_stim.collecting.results_file import ResultsFile, check_results_path, open_results
 from surface_gkp_stim.collecting.tasks import MAX_TASKS, Budget, check_decoders, make_jobs, tasks_to_resume
-from surface_gkp_stim.decoding.table import DEFAULT_DECODER
+from surface_gkp_stim.decoding.table import DEFAULT_DECODER, refuse_unused_width
 from surface_gkp_stim.inputs import FilePath, InputError, shot_count, whole_number
 
 _MAX_WORKERS = 1024
@@ -35,6 +35,7 @@ def sweep(
     reuse_check_modes: bool = False,
     circuits: Sequence[FilePath | stim.Circuit] = (),
     decoders: Sequence[str] = (DEFAULT_DECODER,),
+    beam_width: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
@@ -47,6 +48,7 @@ def sweep(
         distances, noises, schemes, rounds, all_sum, reuse_check_modes: As in `surface_gkp_circuit`.
         circuits: Tagged circuits or their `.stim` files, in place of all those.
         decoders: Keys of `sinter_samplers()`, or "pymatching" for the fixed-weight baseline.
+        beam_width: The setting of `gkp-closest`, as in `Decoder`.
         workers: The number of local processes; by default one for each core.
         scheduler: The address of a Dask scheduler, in place of local workers.
         progress: Show a bar on standard error.
@@ -83,6 +85,7 @@ def sweep(
     processes = _cores() if workers is None else whole_number("workers", workers, 1, _MAX_WORKERS)
 
     check_decoders(decoders)
+    refuse_unused_width(decoders, beam_width)
     check_results_path(out)
     layout: dict[str, Any] = {"rounds": rounds, "all_sum": all_sum, "reuse_check_modes": reuse_check_modes}
     grid = [(d, noise, scheme) for scheme in schemes or ["steane"] for d in distances for noise in noises]
@@ -92,7 +95,11 @@ def sweep(
     # The largest circuit of each scheme comes first, since it is the one that may be too large.
     order = sorted(grid, key=lambda place: (place[1] != noises[0], -place[0], place[2] != "teleport"))
     built = {(d, noise, scheme): built_point(d, noise, scheme=scheme, **layout) for d, noise, scheme in order}
-    jobs = [job for point in points + [built[place] for place in grid] for job in make_jobs(point, decoders)]
+    jobs = [
+        job
+        for point in points + [built[place] for place in grid]
+        for job in make_jobs(point, decoders, beam_width)
+    ]
     with open_results(out) as results:
         tasks = tasks_to_resume(jobs, results.totals, budget)
         _collect(tasks, results, budget, scheduler or processes, progress)

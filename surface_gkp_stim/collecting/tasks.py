@@ -9,7 +9,7 @@ import sinter
 from surface_gkp_stim.collecting.baseline import baseline_inputs
 from surface_gkp_stim.collecting.points import Point, blaming
 from surface_gkp_stim.collecting.samplers import require_observable
-from surface_gkp_stim.decoding.table import RECIPES, check_method
+from surface_gkp_stim.decoding.table import RECIPES, settings_of
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model.faults import error_model
 from surface_gkp_stim.model.shift_model import ShiftModel
@@ -41,7 +41,7 @@ def check_decoders(decoders: Sequence[str]) -> None:
             raise InputError(f"Unknown decoder {decoder!r}. Choose from: {', '.join(DECODERS)}.")
 
 
-def make_jobs(point: Point, decoders: Sequence[str]) -> Iterator[Job]:
+def make_jobs(point: Point, decoders: Sequence[str], beam_width: int | None) -> Iterator[Job]:
     """Whatever a worker would refuse is refused here, before any shot is taken."""
     with blaming(point.source):
         errors = error_model(point.circuit)
@@ -51,8 +51,13 @@ def make_jobs(point: Point, decoders: Sequence[str]) -> Iterator[Job]:
         for decoder in decoders:
             inputs, revision = (point.circuit, errors), {}
             if decoder != BASELINE:
-                check_method(decoder, point.circuit, model)
-                revision = {"revision": RECIPES[decoder].revision}
+                settings = settings_of(
+                    decoder, point.metadata if beam_width is None else {"beam_width": beam_width}
+                )
+                RECIPES[decoder].check(point.circuit, model, **settings)
+                revision = {key: int(value) for key, value in settings.items()} | {
+                    "revision": RECIPES[decoder].revision
+                }
             elif model is not None:
                 inputs = baseline_inputs(model, point.source)
             task = sinter.Task(

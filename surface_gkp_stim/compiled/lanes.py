@@ -203,6 +203,29 @@ to_float = _unary(_WORDS, _FLOATS, lambda builder, value: builder.sitofp(value, 
 pack_mask = _unary(_MASK, types.uint16, lambda builder, value: builder.bitcast(value, ir.IntType(LANES)))
 
 
+def _reduce_minimum(builder: Any, value: Any) -> Any:
+    for half in 8, 4, 2, 1:
+        other = _shuffle(builder, value, value, [lane ^ half for lane in range(LANES)])
+        value = builder.select(builder.fcmp_ordered("<", value, other), value, other)
+    return builder.extract_element(value, _INT(0))
+
+
+smallest = _unary(_FLOATS, types.float32, _reduce_minimum)
+count_lanes = _unary(
+    _MASK,
+    types.int64,
+    lambda builder, value: builder.zext(
+        builder.ctpop(builder.bitcast(value, ir.IntType(LANES))), ir.IntType(64)
+    ),
+)
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    return bits(bits), lambda _context, builder, _, values: builder.cttz(values[0], ir.IntType(1)(1))
+
+
 @intrinsic
 def transpose_tile(
     typing: Any, source: Any, first_row: Any, target: Any, first_slot: Any, stride: Any

@@ -8,24 +8,22 @@ import scipy.linalg
 import scipy.sparse
 import scipy.special
 
-from surface_gkp_stim.inputs import Array, InputError
+from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.matching.engines import Engine, NoSolutionError
 
 _ITERATIONS = 30
 _OSD_ORDER = 7
 
 
-def require_ldpc() -> Any:
-    try:
-        importlib.import_module("ldpc.mod2")
-    except ImportError:
-        raise InputError("BP-OSD needs the ldpc package. Install it with `pip install ldpc`.") from None
+def _ldpc() -> Any:
+    """Slow to import, so only those who use it wait."""
+    importlib.import_module("ldpc.mod2")
     return importlib.import_module("ldpc")
 
 
 def _ldpc_decoder(checks: scipy.sparse.spmatrix, free_columns: int) -> Any:
     order = min(_OSD_ORDER, free_columns)
-    return require_ldpc().BpOsdDecoder(
+    return _ldpc().BpOsdDecoder(
         scipy.sparse.csr_matrix(checks, dtype=np.uint8),
         error_rate=0.01,
         max_iter=_ITERATIONS,
@@ -89,6 +87,6 @@ class BpOsdEngine(Engine):
 def _ordered_statistics(checks: Array, weights: Array, fired: Array) -> Array:
     # Belief propagation cannot choose between the two equal columns of an extra check, so OSD always runs.
     extended = scipy.sparse.csr_matrix(scipy.linalg.block_diag(checks, [1, 1]), dtype=np.uint8)
-    decoder = _ldpc_decoder(extended, extended.shape[1] - require_ldpc().mod2.rank(extended))
+    decoder = _ldpc_decoder(extended, extended.shape[1] - _ldpc().mod2.rank(extended))
     decoder.update_channel_probs(np.append(scipy.special.expit(-weights), [0.1, 0.1]))
     return decoder.decode(np.append(fired, np.uint8(1)))[:-2].astype(np.uint8)

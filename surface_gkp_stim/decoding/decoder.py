@@ -1,5 +1,6 @@
 """The public decoder, which checks its input and hands it to a method in chunks."""
 
+import functools
 import threading
 from collections.abc import Callable
 
@@ -9,7 +10,7 @@ import scipy.special
 import stim
 
 from surface_gkp_stim.compiled.sparse import chunk_size, from_blocks, to_blocks
-from surface_gkp_stim.decoding.table import DEFAULT_DECODER, build_method
+from surface_gkp_stim.decoding.table import DEFAULT_DECODER, build_method, refuse_unused_width
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array, InputError, bit_table, real_array, require_same_shots, shot_table
 from surface_gkp_stim.matching.engines import solve_in_chunks
@@ -20,17 +21,21 @@ from surface_gkp_stim.symptoms import target_text
 class Decoder:
     """Predicts observable flips from residues and detection events alone.
 
-    `name` is any key of `sinter_samplers()`. Threads that share an instance take turns.
+    `name` is any key of `sinter_samplers()`. `beam_width` is for `gkp-closest`: the most candidates that it keeps
+    where it is in doubt, 1024 by default. Threads that share an instance take turns.
     """
 
-    def __init__(self, model: ShiftModel, name: str = DEFAULT_DECODER) -> None:
+    def __init__(
+        self, model: ShiftModel, name: str = DEFAULT_DECODER, *, beam_width: int | None = None
+    ) -> None:
         require_model(model)
-        self._model, self._name = model, name
-        self._method = build_method(model, name)
+        refuse_unused_width([name], beam_width)
+        self._model, self._name, self._beam_width = model, name, beam_width
+        self._method = build_method(model, name, {"beam_width": beam_width})
         self._turn = threading.Lock()
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Decoder, (self._model, self._name)
+        return functools.partial(Decoder, beam_width=self._beam_width), (self._model, self._name)
 
     def decode_batch(self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike) -> Array:
         """The (shots, observables) flips predicted from (shots, outcomes) and (shots, detectors) arrays."""

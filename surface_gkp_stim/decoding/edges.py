@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 import scipy.sparse
 
-from surface_gkp_stim.decoding.graphlike import Graphs
+from surface_gkp_stim.decoding.graphlike import Graphs, HyperedgeError
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.faults import find_site_symptoms
 from surface_gkp_stim.model.shift_model import ShiftModel
@@ -44,20 +44,30 @@ class Edges:
     """
 
     def __init__(self, model: ShiftModel, *, graphlike: bool) -> None:
-        self._model = model
+        self._model, self._graphlike = model, graphlike
         self._split = edge_splitter(model) if graphlike else _whole
         self._numbers: dict[Symptom, int] = {}
         self.symptoms: list[Symptom] = []
         self.of_outcome = [
-            self._add_fault(wrap) if variance > 0 else []
+            self.of_symptom(wrap) if variance > 0 else []
             for wrap, variance in zip(model.faults.wraps, model.variances, strict=True)
         ]
-        self._paulis = [(self._add_fault(fault.symptom), fault.probability) for fault in model.faults.paulis]
+        self._paulis = [(self.of_symptom(fault.symptom), fault.probability) for fault in model.faults.paulis]
         self.heralds = model.faults.heralds
-        self.of_herald = [self._add_fault(herald.fault.symptom) for herald in self.heralds]
+        self.of_herald = [self.of_symptom(herald.fault.symptom) for herald in self.heralds]
 
-    def _add_fault(self, symptom: Symptom) -> list[int]:
+    def of_symptom(self, symptom: Symptom) -> list[int]:
         return [] if symptom == SILENT else [self.add(edge) for edge in self._split(symptom)]
+
+    def is_one_edge(self, symptom: Symptom) -> bool:
+        return not self._graphlike or (len(symptom[0]) <= 2 and len(self._split(symptom)) == 1)
+
+    def known_edges(self, symptom: Symptom) -> list[int] | None:
+        """Like `of_symptom`, but None where that would add an edge or refuse."""
+        try:
+            return [self._numbers[edge] for edge in self._split(symptom) if edge != SILENT]
+        except (KeyError, HyperedgeError):
+            return None
 
     def add(self, symptom: Symptom) -> int:
         number = self._numbers.setdefault(symptom, len(self.symptoms))

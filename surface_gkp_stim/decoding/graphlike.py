@@ -19,6 +19,10 @@ _NEARBY_LINKS = 3
 _CERTAIN = 1 << 40
 
 
+class HyperedgeError(InputError):
+    pass
+
+
 class _Sites:
     """Attributes:
     simple: How often each symptom occurs that is nowhere the union of an X and a Z part.
@@ -106,9 +110,9 @@ class Graphs:
                         return list(edges)
         if len(fault[0]) == 2:
             return [fault]
-        raise InputError(
+        raise HyperedgeError(
             "Matching needs faults that split into X and Z parts of at most two detectors, but one flips "
-            f"{target_text(fault)}. Use gkp-bposd, which needs the bposd extra (the ldpc package)."
+            f"{target_text(fault)}. Use gkp-closest, or the faster gkp-correlated-bposd or gkp-bposd."
         )
 
     def _may_part(self, graphs: list[int], *, simple: bool) -> bool:

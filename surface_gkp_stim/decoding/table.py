@@ -1,12 +1,18 @@
 """The decoders by name."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import stim
 
-from surface_gkp_stim.decoding.bposd import BpOsdEngine, require_ldpc
+from surface_gkp_stim.decoding.bposd import BpOsdEngine
+from surface_gkp_stim.decoding.closest.method import (
+    DEFAULT_BEAM_WIDTH,
+    ClosestPoint,
+    check_count,
+    checked_columns,
+)
 from surface_gkp_stim.decoding.correlated.rule import CorrelatedRule
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.method import Method, WeightsThenEngine
@@ -18,20 +24,34 @@ from surface_gkp_stim.model.shift_model import ShiftModel
 
 class Recipe(NamedTuple):
     build: Callable[..., Method]
+    # Raises what `build` would, at less cost. Without a model, the circuit is one of our own.
+    check: Callable[..., None]
     # Sweeps record this. Raise it when a change moves error rates, so that unlike results never pool.
     revision: int
-    engine: type[Engine]
+    # Its settings with their defaults, which sweeps record too.
+    settings: Mapping[str, int] = {}
+
+
+def _check_graphlike(circuit: stim.Circuit, model: ShiftModel | None) -> None:
+    if model is not None:
+        Edges(model, graphlike=True)
+
+
+def _check_closest(circuit: stim.Circuit, model: ShiftModel | None, beam_width: int) -> None:
+    check_count(circuit.num_measurements, "measurements")
+    checked_columns(model or ShiftModel(circuit), beam_width)
 
 
 def _weighted(rule: type[Rule], engine: type[Engine], revision: int) -> Recipe:
-    return Recipe(functools.partial(WeightsThenEngine, rule=rule, engine=engine), revision, engine)
+    check = _check_graphlike if engine.needs_graph else lambda circuit, model: None
+    return Recipe(functools.partial(WeightsThenEngine, rule=rule, engine=engine), check, revision)
 
 
 _MATCHED: dict[str, tuple[type[Rule], int]] = {
     "gkp-hard": (HardRule, 1),
     "gkp-paper": (PaperRule, 1),
     "gkp-analog": (AnalogRule, 1),
-    "gkp-correlated": (CorrelatedRule, 1),
+    "gkp-correlated": (CorrelatedRule, 2),
 }
 RECIPES = {
     **{
@@ -40,19 +60,27 @@ RECIPES = {
         for name, (rule, revision) in _MATCHED.items()
     },
     "gkp-bposd": _weighted(AnalogRule, BpOsdEngine, 2),
+    "gkp-correlated-bposd": _weighted(CorrelatedRule, BpOsdEngine, 1),
+    "gkp-closest": Recipe(ClosestPoint, _check_closest, 1, {"beam_width": DEFAULT_BEAM_WIDTH}),
 }
 DEFAULT_DECODER = "gkp-analog"
 
 
-def build_method(model: ShiftModel, name: str) -> Method:
+def settings_of(name: str, given: object) -> dict[str, int]:
+    """A decoder's settings, taken from metadata where that has them."""
+    chosen = given if isinstance(given, Mapping) else {}
+    return {
+        key: default if chosen.get(key) is None else chosen[key]
+        for key, default in RECIPES[name].settings.items()
+    }
+
+
+def refuse_unused_width(names: Sequence[str], beam_width: int | None) -> None:
+    if beam_width is not None and not any(name in RECIPES and RECIPES[name].settings for name in names):
+        raise InputError("beam_width is a setting of gkp-closest alone. Choose that decoder, or drop it.")
+
+
+def build_method(model: ShiftModel, name: str, metadata: object = None) -> Method:
     if name not in RECIPES:
         raise InputError(f"Unknown decoder {name!r}. Choose from: {', '.join(RECIPES)}.")
-    return RECIPES[name].build(model)
-
-
-def check_method(name: str, circuit: stim.Circuit, model: ShiftModel | None) -> None:
-    """Raises what `build_method` would, at less cost. Without a model, the circuit is graphlike."""
-    if not RECIPES[name].engine.needs_graph:
-        require_ldpc()
-    elif model is not None:
-        Edges(model, graphlike=True)
+    return RECIPES[name].build(model, **settings_of(name, metadata))

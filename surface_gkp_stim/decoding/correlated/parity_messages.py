@@ -17,11 +17,12 @@ _SURE = 1e9
 
 
 class ParityGraph(NamedTuple):
-    detectors: Rows  # The ends of each detector: 2·edge, or 2·edge + 1 if it is that edge's second.
+    detectors: Rows  # The edges of each detector. An entry's number is that of its message.
     wraps: Rows  # The wraps of each edge whose odds change from sweep to sweep.
     steady_odds: Array  # Per edge, of all its other faults.
     edge_odds: Array  # Per edge, of all its faults.
-    messages: Array  # Per end of an edge, from the detector there.
+    evidence: Array  # Per edge, the product of its detectors' messages.
+    messages: Array  # From each detector to each of its edges.
     fired: Array  # Per detector, 1 or 0.
     terms: Array  # Scratch for `_leave_each_out`.
     rests: Array
@@ -29,11 +30,7 @@ class ParityGraph(NamedTuple):
 
 def compile_parities(detectors: scipy.sparse.csc_matrix, wraps: scipy.sparse.spmatrix) -> ParityGraph:
     num_detectors, num_edges = detectors.shape
-    entries = detectors.tocoo()
-    ends = 2 * entries.col + np.arange(detectors.nnz) - detectors.indptr[entries.col]
-    by_detector = rows_of(
-        scipy.sparse.csr_matrix((entries.data, (entries.row, ends)), (num_detectors, 2 * num_edges))
-    )
+    by_detector = rows_of(detectors)
     by_edge = rows_of(wraps)
     widest = int(max(np.diff(rows.starts).max(initial=0) for rows in (by_detector, by_edge)))
     return ParityGraph(
@@ -41,7 +38,8 @@ def compile_parities(detectors: scipy.sparse.csc_matrix, wraps: scipy.sparse.spm
         wraps=by_edge,
         steady_odds=aligned_zeros(num_edges, LANES),
         edge_odds=aligned_zeros(num_edges, LANES),
-        messages=aligned_zeros(2 * num_edges, LANES),
+        evidence=aligned_zeros(num_edges, LANES),
+        messages=aligned_zeros(detectors.nnz, LANES),
         fired=aligned_zeros(num_detectors, LANES),
         terms=aligned_zeros(widest, LANES),
         rests=aligned_zeros(widest, LANES),
@@ -56,7 +54,7 @@ def _bounded(odds: Lanes) -> Lanes:
 @inlined
 def evidence(p: ParityGraph, edge: int) -> Lanes:
     """What the detectors say of an edge."""
-    return load(p.messages, 2 * edge) * load(p.messages, 2 * edge + 1)
+    return clip(load(p.evidence, edge), 1 / _SURE**2, _SURE**2)
 
 
 @inlined
@@ -68,8 +66,9 @@ def reset_parities(p: ParityGraph, detection_events: Array) -> None:
             p.fired[detector, lane] = detection_events[lane, detector]
     for edge in range(len(p.edge_odds)):
         store(p.edge_odds, edge, _bounded(load(p.steady_odds, edge)))
-        store(p.messages, 2 * edge, 1.0)
-        store(p.messages, 2 * edge + 1, 1.0)
+        store(p.evidence, edge, 1.0)
+    for entry in range(len(p.messages)):
+        store(p.messages, entry, 1.0)
 
 
 @inlined
@@ -97,14 +96,21 @@ def weigh_edges(p: ParityGraph, wrap_odds: Array) -> None:
 @inlined
 def sweep_detectors(p: ParityGraph) -> None:
     for detector in range(len(p.fired)):
-        ends = p.detectors.columns[p.detectors.starts[detector] : p.detectors.starts[detector + 1]]
-        for k in range(len(ends)):
-            store(p.terms, k, load(p.edge_odds, ends[k] >> 1) * load(p.messages, ends[k] ^ 1))
-        _leave_each_out(p, len(ends), splat(0.0))
+        first, edges = (
+            p.detectors.starts[detector],
+            p.detectors.columns[p.detectors.starts[detector] : p.detectors.starts[detector + 1]],
+        )
+        for k in range(len(edges)):
+            others = load(p.evidence, edges[k]) / load(p.messages, first + k)
+            store(p.evidence, edges[k], others)
+            store(p.terms, k, load(p.edge_odds, edges[k]) * _bounded(others))
+        _leave_each_out(p, len(edges), splat(0.0))
         fired = load(p.fired, detector) > 0.5
-        for k in range(len(ends)):
+        for k in range(len(edges)):
             rest = _bounded(load(p.rests, k))
-            store(p.messages, ends[k], where(fired, 1.0 / rest, rest))
+            message = where(fired, 1.0 / rest, rest)
+            store(p.messages, first + k, message)
+            store(p.evidence, edges[k], clip(load(p.evidence, edges[k]) * message, 1e-28, 1e28))
 
 
 @inlined
@@ -127,7 +133,7 @@ def unexplained_lanes(p: ParityGraph) -> int:
     for detector in range(len(p.fired)):
         parity = pack_mask(load(p.fired, detector) > 0.5)
         for entry in range(p.detectors.starts[detector], p.detectors.starts[detector + 1]):
-            edge = p.detectors.columns[entry] >> 1
+            edge = p.detectors.columns[entry]
             odds = load(p.edge_odds, edge) * evidence(p, edge)
             parity ^= pack_mask(odds > 1.0)
         lanes |= parity

@@ -1,0 +1,1 @@
+"""The likeliest wraps of a shot, as the closest point of a lattice."""

@@ -1,0 +1,125 @@
+"""A reduced basis in the form that the beam reads.
+
+Its *forms* w = U·y are known up to whole numbers, since U·n is fixed modulo 1 by the checks. They are Gaussian,
+and w = L·d for independent *innovations* d. L is banded, and is kept as tiles of LANES by LANES.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from surface_gkp_stim.compiled.jit import inlined
+from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, padded, splat, store
+from surface_gkp_stim.compiled.sparse import Rows, rows_of
+from surface_gkp_stim.decoding.closest.echelon import Echelon, dual_basis, to_echelon
+from surface_gkp_stim.decoding.closest.reduction import band_block, banded_cholesky, reduce_forms
+from surface_gkp_stim.inputs import Array
+
+# In standard deviations of the later form, for one of the earlier innovation.
+_NEGLIGIBLE, _FORGOTTEN = 1e-4, 0.2
+# Forgetting a little early frees much of the beam, and a near tie that it misjudges is mended by crossover.
+_MEMORY_SHARE = 0.7
+
+
+class Basis(NamedTuple):
+    echelon: Echelon
+    forms: Rows  # U
+    uses: Rows  # Uᵀ
+    unreduce: Rows  # Per form, what one unit of it adds to the echelon's forms.
+    costs: Array  # Of each innovation squared: 1/(2·variance).
+    within: Array  # Per block, the tile of L on the diagonal.
+    within_inverse: Array
+    first_tile: Array  # Per block, in order of lag.
+    lags: Array  # Per tile, how many blocks back it reads.
+    tiles: Array  # [tile, j] is what innovation j of the earlier block adds to each form.
+    reach: Array  # Per block, how many blocks before it have any effect on it or later ones.
+    memory: Array  # Per block, how many blocks before it have much effect on it or later ones.
+
+
+def build_basis(covariance: scipy.sparse.csr_matrix, checks: scipy.sparse.spmatrix, order: Array) -> Basis:
+    echelon = to_echelon(checks, order)
+    plain = dual_basis(echelon)
+    change, inverse = reduce_forms(plain @ covariance @ plain.T)
+    forms = change @ plain
+    band, count = banded_cholesky(forms @ covariance @ forms.T), padded(len(order))
+    deviations = np.append(band[0], np.ones(count - len(order)))
+    within, within_inverse = (aligned_zeros(count // LANES, LANES, LANES) for _ in range(2))
+    first_tile, lags, tiles, remembered = [0], [], [], []
+    for block in range(count // LANES):
+        rows = np.arange(block * LANES, (block + 1) * LANES)
+        columns = np.arange(max(0, block + -len(band) // LANES) * LANES, rows[-1] + 1)
+        factor = band_block(band, rows, columns)
+        # From the latest block to the earliest.
+        effects = np.abs(factor / deviations[rows, None]).max(axis=0).reshape(-1, LANES).max(axis=1)[::-1]
+        unit = (factor / deviations[columns]).T.reshape(-1, LANES, LANES)[::-1]
+        within[block] = np.triu(unit[0], 1) + np.eye(LANES)
+        kept = np.flatnonzero(effects[1:] > _NEGLIGIBLE) + 1
+        lags.append(kept)
+        tiles.append(unit[kept].astype(np.float32))
+        first_tile.append(first_tile[-1] + len(kept))
+        remembered.append(np.flatnonzero(effects > _FORGOTTEN).max(initial=0))
+    within_inverse[:] = np.linalg.inv(within.astype(float))
+    stacked = aligned_zeros(first_tile[-1], LANES, LANES)
+    np.concatenate(tiles, out=stacked)
+    forms.resize(count, len(order))
+    return Basis(
+        echelon=echelon,
+        forms=rows_of(forms),
+        uses=rows_of(forms.T),
+        unreduce=rows_of(inverse.T),
+        costs=(0.5 / deviations**2).astype(np.float32),
+        within=within,
+        within_inverse=within_inverse,
+        first_tile=np.array(first_tile, np.uint32),
+        lags=np.concatenate(lags).astype(np.int32),
+        tiles=stacked,
+        reach=_onward([own.max(initial=0) for own in lags]),
+        memory=np.ceil(_MEMORY_SHARE * _onward(remembered)).astype(np.int32),
+    )
+
+
+def _onward(lags: list[int]) -> Array:
+    """From how far back each block looks, to how far before it any block from there on does."""
+    blocks = np.arange(len(lags))
+    return (blocks - np.minimum.accumulate((blocks - lags)[::-1])[::-1]).astype(np.int32)
+
+
+@inlined
+def tile_product(tiles: Array, tile: int, innovations: Array) -> Lanes:
+    """Four sums, so that none waits for another."""
+    a = b = c = d = splat(0.0)
+    for j in range(0, LANES, 4):
+        row = tile * LANES + j
+        a += load(tiles, row) * innovations[j]
+        b += load(tiles, row + 1) * innovations[j + 1]
+        c += load(tiles, row + 2) * innovations[j + 2]
+        d += load(tiles, row + 3) * innovations[j + 3]
+    return (a + b) + (c + d)
+
+
+@inlined
+def from_earlier_blocks(basis: Basis, block: int, innovations: Array, first: int) -> Lanes:
+    """What the (blocks, LANES) innovations, from block `first` on, add to the forms of a block."""
+    total = splat(0.0)
+    for tile in range(basis.first_tile[block], basis.first_tile[block + 1]):
+        if block - basis.lags[tile] >= first:
+            total += tile_product(basis.tiles, tile, innovations[block - basis.lags[tile]])
+    return total
+
+
+@inlined
+def to_innovations(basis: Basis, block: int, values: Array, first: int) -> None:
+    """Turns one block of forms into innovations, where the blocks from `first` to it are so already."""
+    store(values, block, load(values, block) - from_earlier_blocks(basis, block, values, first))
+    store(values, block, tile_product(basis.within_inverse, block, values[block]))
+
+
+@inlined
+def evaluate_forms(basis: Basis, columns: Array, values: Array) -> None:
+    forms = basis.forms
+    for form in range(len(forms.starts) - 1):
+        value = np.float32(0)
+        for entry in range(forms.starts[form], forms.starts[form + 1]):
+            value += forms.values[entry] * columns[forms.columns[entry]]
+        values[form >> 4, form & 15] = value

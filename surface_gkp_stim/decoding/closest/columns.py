@@ -1,0 +1,101 @@
+"""The unknowns of the search: a whole number for each outcome of a large group, and one for each other edge.
+
+In units of √π, a column's value is y = z + n, for its residue z and its whole number n, and all are jointly
+Gaussian. Small groups of outcomes, Pauli faults and heralds give each of their edges exact odds in each shot,
+summed over the faults that it stands for. Such an edge is an independent column, with a residue that makes an odd n
+cost its weight.
+"""
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros
+from surface_gkp_stim.compiled.sparse import from_blocks
+from surface_gkp_stim.decoding.correlated.exact import compile_exact, weigh_exactly
+from surface_gkp_stim.decoding.edges import Edges
+from surface_gkp_stim.gkp.wraps import SQRT_PI
+from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.model.shift_model import ShiftModel
+from surface_gkp_stim.symptoms import SILENT, symptom_matrices
+
+# Outcomes may be exact sums of others. This share of each variance is taken as its own, so that none is.
+_JITTER = 1e-4
+_LEAST_VARIANCE = 1e-6
+# An edge's residue when all outcomes are on their lattice points: off centre, so that n = 1 is no twin of n = −1.
+_RESTING = 0.05
+_LIGHTEST = 3.0
+# The cost of an edge that only a herald can open. More would make the search brittle when one does.
+_UNHERALDED = 30.0
+
+
+class Columns:
+    """Outcomes come first, and then edges."""
+
+    def __init__(self, model: ShiftModel) -> None:
+        edges = Edges(model, graphlike=False)
+        self._exact, large = compile_exact(model, edges)
+        covariance = model.covariance() / np.pi
+        # An outcome matters if it, or one that shares noise with it, flips something.
+        _, group = scipy.sparse.csgraph.connected_components(covariance != 0, directed=False)
+        flips = np.bincount(group, [symptom != SILENT for symptom in model.faults.wraps])[group] > 0
+        self.outcomes = np.flatnonzero(large & flips)
+        faults = self._exact.edges
+        self._edges = np.flatnonzero((np.diff(faults.members.starts) > 0) | (faults.pauli_odds > 0))
+        self.symptoms = [model.faults.wraps[k] for k in self.outcomes] + [
+            edges.symptoms[k] for k in self._edges
+        ]
+        self.detectors, self.observables = symptom_matrices(
+            self.symptoms, model.num_detectors, model.num_observables
+        )
+
+        at_rest = aligned_zeros(1, model.num_outcomes, LANES), np.zeros((1, model.num_detectors), np.bool_)
+        heaviest = np.where(
+            np.isin(self._edges, [k for own in edges.of_herald for k in own]), _UNHERALDED, np.inf
+        )
+        self._variances = (0.5 - _RESTING) / np.abs(self._weights(*at_rest)[0]).clip(_LIGHTEST, heaviest)
+        # Residues of one sign would add up in each form, whose mean the search takes to be zero.
+        self._signs = np.random.default_rng(0).choice([-1, 1], len(self._edges))
+        shared = covariance[self.outcomes][:, self.outcomes]
+        own = np.append(np.maximum(_JITTER * shared.diagonal(), _LEAST_VARIANCE), self._variances)
+        shared.resize(len(own), len(own))
+        self.covariance = scipy.sparse.csr_matrix(shared + scipy.sparse.diags(own, shape=shared.shape))
+
+    def _weights(self, residues: Array, detection_events: Array) -> Array:
+        weights = aligned_zeros(len(residues) * LANES, len(self._exact.weights))
+        weigh_exactly(self._exact, residues, detection_events, weights)
+        return weights[: len(detection_events), self._edges]
+
+    def residues(self, measured: Array, detection_events: Array) -> Array:
+        """The (shots, columns) residues, from blocks of measured ones."""
+        table = np.empty((len(detection_events), len(self.symptoms)), np.float32)
+        table[:, : len(self.outcomes)] = from_blocks(measured[:, self.outcomes], len(table)) / np.float32(
+            SQRT_PI
+        )
+        if len(self._edges):
+            weights = self._weights(measured, detection_events)
+            table[:, len(self.outcomes) :] = (0.5 - weights * self._variances).clip(0, 1) * self._signs
+        return table
+
+
+def neighbours(columns: Columns) -> scipy.sparse.csr_matrix:
+    """Which columns share noise or a detector."""
+    shared = columns.detectors.astype(np.float32)
+    return scipy.sparse.csr_matrix((abs(columns.covariance) + shared.T @ shared) != 0)
+
+
+def search_order(columns: Columns, *, backward: bool) -> Array:
+    """One independent part after another. Within one, each column comes just before the first detector
+    that reads it, so that a doubt is checked soon after it arises."""
+    count, detectors = len(columns.symptoms), columns.detectors.astype(np.float32)
+    joined = scipy.sparse.bmat([[columns.covariance != 0, detectors.T], [detectors, None]])
+    parts = scipy.sparse.csgraph.connected_components(joined, directed=False)[1][:count]
+    sign = -1 if backward else 1
+    times = np.array([min((sign * k for k in symptom[0]), default=np.inf) for symptom in columns.symptoms])
+    links = columns.covariance.tocoo()
+    while True:  # A column with no detector goes with the outcomes that share its noise.
+        spread = times.copy()
+        np.minimum.at(spread, links.row, np.where(np.isinf(times[links.row]), times[links.col], np.inf))
+        if np.array_equal(spread, times):
+            return np.lexsort((sign * np.arange(count), times, parts))
+        times = spread

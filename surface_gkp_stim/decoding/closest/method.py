@@ -1,0 +1,143 @@
+"""The closest-point decoder: the search, its size limit, and the rival that guards against a lost beam."""
+
+import functools
+import itertools
+
+import numpy as np
+import scipy.sparse
+
+from surface_gkp_stim.compiled.lanes import LANES
+from surface_gkp_stim.compiled.sparse import to_blocks
+from surface_gkp_stim.decoding.bposd import BpOsdEngine
+from surface_gkp_stim.decoding.closest.basis import Basis, build_basis
+from surface_gkp_stim.decoding.closest.columns import Columns, search_order
+from surface_gkp_stim.decoding.closest.contest import challenge_shots, new_contest, search_shots
+from surface_gkp_stim.decoding.closest.echelon import dual_basis, to_echelon
+from surface_gkp_stim.decoding.closest.reduction import INSTEAD, bandwidth
+from surface_gkp_stim.decoding.correlated.rule import CorrelatedRule
+from surface_gkp_stim.decoding.graphlike import HyperedgeError
+from surface_gkp_stim.decoding.method import Method, WeightsThenEngine
+from surface_gkp_stim.inputs import Array, InputError, whole_number
+from surface_gkp_stim.matching.engines import BlossomEngine, NoSolutionError
+from surface_gkp_stim.model.shift_model import ShiftModel
+from surface_gkp_stim.symptoms import incidence
+
+DEFAULT_BEAM_WIDTH = 1024
+_MOST_BEAM_WIDTH = 65_536
+MAX_COLUMNS = 100_000
+# Columns times the columns that are linked across any one moment. The set-up holds that many doubles.
+_MAX_BAND_ENTRIES = 150_000_000
+# Columns times the beam's width. The tree of candidates takes 9 bytes for each.
+_MAX_NODES = 400_000_000
+
+
+def check_count(count: int, what: str) -> None:
+    if count > MAX_COLUMNS:
+        raise InputError(
+            f"gkp-closest takes {MAX_COLUMNS:,} {what}, and this circuit has {count:,}. {INSTEAD}"
+        )
+
+
+def checked_columns(model: ShiftModel, width: int) -> Columns:
+    whole_number("beam_width", width, 1, _MOST_BEAM_WIDTH)
+    check_count(model.circuit.num_measurements, "measurements")
+    columns = Columns(model)
+    count = len(columns.symptoms)
+    check_count(count, "outcomes and Pauli faults")
+    if count * width > _MAX_NODES:
+        raise InputError(
+            f"A beam of {width:,} needs too much memory here. Use at most {_MAX_NODES // count:,}."
+        )
+    for backward in (False, True) if count**2 > _MAX_BAND_ENTRIES else ():
+        forms = dual_basis(to_echelon(columns.detectors, search_order(columns, backward=backward)))
+        if count * (band := bandwidth(forms @ columns.covariance @ forms.T)) > _MAX_BAND_ENTRIES:
+            raise InputError(
+                f"This circuit has {count:,} outcomes and Pauli faults, {band:,} of them linked at a time, and "
+                f"gkp-closest takes a product of {_MAX_BAND_ENTRIES:,}. {INSTEAD}"
+            )
+    return columns
+
+
+class ClosestPoint(Method):
+    """Its columns are those of the search, and then the rival's edges."""
+
+    def __init__(self, model: ShiftModel, beam_width: int = DEFAULT_BEAM_WIDTH) -> None:
+        self._columns = columns = checked_columns(model, beam_width)
+        try:
+            self._rival = WeightsThenEngine(model, CorrelatedRule, BlossomEngine)
+        except HyperedgeError:
+            self._rival = WeightsThenEngine(model, CorrelatedRule, BpOsdEngine)
+        self.symptoms = columns.symptoms + self._rival.symptoms
+        self._observables = scipy.sparse.hstack([columns.observables, self._rival.engine.observables], "csr")
+        # Where the columns are independent edges of a graph, matching finds the closest point itself.
+        matchable = not len(columns.outcomes) and all(
+            len(detectors) <= 2 for detectors, _ in columns.symptoms
+        )
+        self._contest = None if matchable else new_contest(columns, int(beam_width))
+
+    @functools.cached_property
+    def _by_edges(self) -> tuple[Basis, int]:
+        """The basis with a check for each of the rival's edges, and how many more keep its unknown columns even."""
+        members = [self._rival.edges.known_edges(symptom) for symptom in self._columns.symptoms]
+        spare = itertools.count(len(self._rival.symptoms))
+        rows = [[next(spare)] if edges is None else edges for edges in members]
+        checks, order = incidence(rows, next(spare)), search_order(self._columns, backward=False)
+        return build_basis(self._columns.covariance, checks, order), members.count(None)
+
+    def predict(self, residues: Array, detection_events: Array) -> Array:
+        if self._contest is None:
+            return self._rival.predict(residues, detection_events)
+        return _flips(self._observables, self.choose(residues, detection_events))
+
+    def choose(self, residues: Array, detection_events: Array) -> Array:
+        count = len(self._columns.symptoms)
+        chosen = np.zeros((len(detection_events), len(self.symptoms)), np.bool_)
+        if self._contest is None:
+            chosen[:, count:] = self._rival.choose(residues, detection_events)
+            return chosen
+        points, deferred, edges = self.search(residues, detection_events)
+        chosen[:, :count] = points & 1
+        chosen[deferred, :count], chosen[deferred, count:] = False, edges
+        return chosen
+
+    def search(self, measured: Array, detection_events: Array) -> tuple[Array, Array, Array]:
+        """Each shot's whole numbers; then the shots in which the rival's edges stand instead, and those edges."""
+        assert self._contest is not None
+        residues = self._columns.residues(measured, detection_events)
+        points, doubted = np.zeros(residues.shape, np.int32), np.zeros(len(residues), np.bool_)
+        search_shots(self._contest, residues, detection_events, points, doubted)
+        if (wrong := np.flatnonzero(~self._explains(points & 1, detection_events))).size:
+            raise NoSolutionError(int(wrong[0]))
+        hard = np.flatnonzero(doubted)
+        if not len(hard):
+            return points, hard, np.zeros((0, len(self._rival.symptoms)), np.bool_)
+        edges = self._rival.choose(
+            to_blocks(measured[hard // LANES, :, hard % LANES]), detection_events[hard]
+        )
+        (basis, spare), merged, theirs = (
+            self._by_edges,
+            points[hard],
+            np.zeros((len(hard), points.shape[1]), np.bool_),
+        )
+        challenge_shots(
+            self._contest, basis, residues[hard], np.pad(edges, [(0, 0), (0, spare)]), merged, theirs
+        )
+        # Edges that are parts of faults may belong to no point. The rival's word then holds.
+        agree = _flips(self._columns.observables, theirs) == _flips(self._rival.engine.observables, edges)
+        ranked = self._explains(theirs, detection_events[hard]) & agree.all(axis=1)
+        points[hard[ranked]] = merged[ranked]
+        return points, hard[~ranked], edges[~ranked]
+
+    def _explains(self, parities: Array, detection_events: Array) -> Array:
+        return (_flips(self._columns.detectors, parities) == detection_events).all(axis=1)
+
+    def weights(self, residues: Array, detection_events: Array) -> Array:
+        raise InputError(
+            "gkp-closest weighs whole explanations, not single faults. Ask gkp-correlated for those."
+        )
+
+    wrap_probabilities = weights
+
+
+def _flips(matrix: scipy.sparse.spmatrix, chosen: Array) -> Array:
+    return ((matrix @ chosen.astype(np.uint8).T).T & 1).astype(np.bool_)
