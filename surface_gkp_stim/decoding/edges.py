@@ -44,7 +44,7 @@ class Edges:
     """
 
     def __init__(self, model: ShiftModel, *, graphlike: bool) -> None:
-        self._model, self._graphlike = model, graphlike
+        self._model, self.graphlike = model, graphlike
         self._split = edge_splitter(model) if graphlike else _whole
         self._numbers: dict[Symptom, int] = {}
         self.symptoms: list[Symptom] = []
@@ -60,7 +60,7 @@ class Edges:
         return [] if symptom == SILENT else [self.add(edge) for edge in self._split(symptom)]
 
     def is_one_edge(self, symptom: Symptom) -> bool:
-        return not self._graphlike or (len(symptom[0]) <= 2 and len(self._split(symptom)) == 1)
+        return not self.graphlike or (len(symptom[0]) <= 2 and len(self._split(symptom)) == 1)
 
     def known_edges(self, symptom: Symptom) -> list[int] | None:
         """Like `of_symptom`, but None where that would add an edge or refuse."""

@@ -114,17 +114,18 @@ def _send(g: GaussianGraph, index: int, slope: Lanes, curvature: Lanes) -> None:
 
 @inlined
 def sweep_gaussians(
-    g: GaussianGraph, residues: Array, nudges: Array, parity_odds: Array, wrap_odds: Array, sharpness: float
+    g: GaussianGraph, indices: Array, residues: Array, parity_odds: Array, wrap_odds: Array, sharpness: float
 ) -> None:
-    """Lets each outcome in turn weigh its nearest even and odd wrap, and tell its sources.
+    """Lets each of these outcomes in turn weigh its nearest even and odd wrap, and tell its sources.
 
     `parity_odds` is what the detectors say of each wrap, and `wrap_odds` gets what the residues say.
     `sharpness` is an inverse temperature on the choice between the two.
     """
-    for index, outcome in enumerate(g.outcomes):
+    for index in indices:
+        outcome = g.outcomes[index]
         mean, variance = _predict(g, index)
         precision = 1.0 / variance
-        offset = mean - (load(residues, outcome) + nudges[outcome]) * (1 / SQRT_PI)
+        offset = mean - load(residues, outcome) * (1 / SQRT_PI)
         wrap = nearest(offset)
         miss = wrap - offset
         # The log-odds of `wrap` over the runner-up, which lies on the other side of the prediction.

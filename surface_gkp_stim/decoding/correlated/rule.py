@@ -1,126 +1,125 @@
-"""The weight rule that uses the covariance between outcomes.
-
-Outcomes that share noise with at most one other get exact odds in one pass. The rest are annealed.
-"""
+"""The weight rule that uses the covariance between outcomes, with more effort only where a shot needs it."""
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 
-from surface_gkp_stim.compiled.jit import kernel
-from surface_gkp_stim.compiled.lane_math import log
-from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded, store
-from surface_gkp_stim.compiled.sparse import to_blocks
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
+from surface_gkp_stim.compiled.sparse import from_blocks, to_blocks
 from surface_gkp_stim.decoding.correlated.annealing import (
     Annealer,
-    Schedule,
-    anneal,
-    make_schedule,
+    make_nudges,
     new_annealer,
-    voted_odds,
 )
 from surface_gkp_stim.decoding.correlated.exact import (
-    Exact,
     compile_exact,
     exact_wrap_odds,
-    fill_exact_odds,
     weigh_exactly,
 )
 from surface_gkp_stim.decoding.correlated.gaussian_messages import compile_gaussians
 from surface_gkp_stim.decoding.correlated.parity_messages import compile_parities
+from surface_gkp_stim.decoding.correlated.passes import Runs, vote_thoroughly, weigh_quickly
+from surface_gkp_stim.decoding.correlated.spots import Doubted, anneal_spots, new_spots
 from surface_gkp_stim.decoding.edges import Edges
-from surface_gkp_stim.decoding.odds import (
-    write_by_shot,
-)
 from surface_gkp_stim.decoding.rules import Rule
+from surface_gkp_stim.gkp.wraps import p_err
 from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.matching.engines import BlossomEngine, NoSolutionError
 from surface_gkp_stim.model.shift_model import ShiftModel
 
+# The quick run needs a sweep less where wraps are this rare.
+_QUICK_SWEEPS, _RARE_WRAPS = 4, 0.02
+# Matching may overrule weights up to this, which are ties.
+_FIRM = 0.5
+# The radius and the sweeps of each spot in turn.
+_SPOTS = ((3, 12), (6, 24))
+_RUNS, _THOROUGH_SWEEPS, _NUDGE = 4, 24, 0.25
 # Nudged runs disagree more than the truth warrants. This power of their odds was fitted to undo that.
 _SHARPENING = 1.8
-
-
-class _Plan(NamedTuple):
-    exact: Exact
-    annealer: Annealer
-    edge_weights: Array
-
-
-class _Output(NamedTuple):
-    weights: Array
-    settled: Array  # Per shot.
-    wrap_odds: Array  # Like the residues, or empty if not wanted.
-
-    @staticmethod
-    def to_fill(weights: Array) -> "_Output":
-        return _Output(weights, np.ones(len(weights), np.bool_), aligned_zeros(0, 0, LANES))
 
 
 class CorrelatedRule(Rule):
     def __init__(self, model: ShiftModel, edges: Edges) -> None:
         super().__init__(model, edges)
-        exact, annealed = compile_exact(model, edges)
-        moving = [flipped if moves else [] for flipped, moves in zip(edges.of_outcome, annealed, strict=True)]
-        gaussians = compile_gaussians(model.shift_matrix, np.flatnonzero(annealed))
-        parities = compile_parities(edges.matrices()[0], edges.members(moving))._replace(
-            steady_odds=exact.odds
-        )
-        annealer = new_annealer(gaussians, parities, model.num_outcomes)
-        self._plan = _Plan(exact, annealer, aligned_zeros(padded(len(edges.symptoms)), LANES))
-        self._quick = make_schedule(model.shift_matrix, runs=1, sweeps=12, nudge=0)
-        self._thorough = make_schedule(model.shift_matrix, runs=6, sweeps=16, nudge=0.25)
-        if annealed.any():
-            # Larger chunks leave fewer empty lanes in the second pass.
-            self.chunk_scale = 4
+        self._exact, self._large = compile_exact(model, edges)
+        if not self._large.any():
+            return
+        detectors, observables = edges.matrices()
+        wraps = edges.members(own if moves else [] for own, moves in zip(edges.of_outcome, self._large, strict=True))
+        faults = self._exact.edges
+        parities = compile_parities(detectors, wraps, self._exact.odds, bool(len(faults.members.columns) or faults.pauli_odds.any()))
+        gaussians = compile_gaussians(model.shift_matrix, np.flatnonzero(self._large))
+        self._annealer = new_annealer(gaussians, parities, model.num_outcomes)
+        self._quick_sweeps = _QUICK_SWEEPS - int(p_err(np.sqrt(model.variances[self._large])).mean() < _RARE_WRAPS)
+        self._nudges = make_nudges(model.shift_matrix, runs=_RUNS, size=_NUDGE)
+        self._spots = new_spots(self._annealer, detectors, make_nudges(model.shift_matrix, runs=LANES, size=_NUDGE))
+        self._matcher = BlossomEngine(detectors, observables) if edges.graphlike else None
+        # Larger chunks leave fewer empty lanes in the thorough pass.
+        self.chunk_scale = 4
 
     def weights(self, residues: Array, detection_events: Array) -> Array:
-        """One quick run settles most shots below threshold. The others are gathered for a thorough look."""
-        shots = len(detection_events)
-        out = _Output.to_fill(self.weight_buffer(residues))
-        if self.chunk_scale == 1:
-            weigh_exactly(self._plan.exact, residues, detection_events, out.weights)
-            return out.weights[:shots]
-        weigh_correlations(self._plan, self._quick, residues, detection_events, out)
-        hard = np.flatnonzero(~out.settled[:shots])
-        if len(hard):
-            gathered = to_blocks(residues[hard // LANES, :, hard % LANES])
-            again = _Output.to_fill(aligned_zeros(padded(len(hard)), out.weights.shape[1]))
-            weigh_correlations(self._plan, self._thorough, gathered, detection_events[hard], again)
-            out.weights[hard] = again.weights[: len(hard)]
-        return out.weights[:shots]
+        """A quick run settles most shots below threshold, and spots most others. The rest get a thorough look."""
+        shots, weights = len(detection_events), self.weight_buffer(residues)
+        if not self._large.any():
+            weigh_exactly(self._exact, residues, detection_events, weights)
+            return weights[:shots]
+        explained = np.ones(len(weights), np.bool_)
+        weigh_quickly(self._exact, self._annealer, self._quick_sweeps, residues, detection_events, weights, explained)
+        hard = np.flatnonzero(~explained[:shots])
+        # With no shots at all, these are the calls that compile the kernels.
+        if len(hard) or not shots:
+            measured, fired, own = np.ascontiguousarray(residues[hard // LANES, :, hard % LANES]), detection_events[hard], weights[hard]
+            try:
+                left = np.arange(len(hard)) if self._matcher is None else self._after_spots(measured, fired, own)
+            except NoSolutionError as error:
+                raise NoSolutionError(int(hard[error.shot])) from None
+            if len(left) or not shots:
+                own[left, : len(self._exact.odds)] = -np.log(self._odds(self._annealer, self._nudges, _THOROUGH_SWEEPS, measured[left], fired[left])[0])
+            weights[hard] = own
+        return weights[:shots]
+
+    def _after_spots(self, measured: Array, fired: Array, weights: Array) -> Array:
+        """Improves these shots' weights where matching overrules them. Returns those that need the thorough pass."""
+        assert self._matcher is not None
+        shots, too_large = np.arange(len(fired)), []
+        for radius, sweeps in _SPOTS:
+            own = weights[shots]
+            chosen = self._matcher.choose(own, fired[shots])
+            overruled = np.where(chosen, own[:, : chosen.shape[1]] > _FIRM, own[:, : chosen.shape[1]] < -_FIRM)
+            doubted = overruled.any(axis=1)
+            if len(fired) and not doubted.any():
+                break
+            shots = shots[doubted]
+            steady = aligned_zeros(padded(len(shots)), weights.shape[1])
+            if self._annealer.parities.any_steady:
+                weigh_exactly(self._exact, to_blocks(measured[shots]), fired[shots], steady)
+            batch = Doubted(measured[shots], fired[shots], steady, chosen[doubted], overruled[doubted], own[doubted], np.zeros(len(shots), np.bool_))
+            anneal_spots(self._spots, self._annealer, batch, radius, sweeps)
+            weights[shots] = batch.weights
+            too_large += shots[~batch.annealed].tolist()
+            shots = shots[batch.annealed]
+        return np.array(too_large, int)
+
+    def _odds(self, annealer: Annealer, nudges: Array, sweeps: int, measured: Array, fired: Array) -> tuple[Array, Array]:
+        """The odds of each edge, and of each wrap if the annealer counts those, from a run for each nudge."""
+        edges = np.zeros((len(fired), len(annealer.edge_votes)), np.float32)
+        wraps = np.zeros((len(fired), len(annealer.wrap_votes)), np.float32)
+        vote_thoroughly(self._exact, annealer, Runs(nudges, sweeps, aligned_zeros(1, measured.shape[1], LANES), np.zeros((LANES, fired.shape[1]), np.bool_)), measured, fired, edges, wraps)
+        return (edges[:, ::2] + 1e-30) / (edges[:, 1::2] + 1e-30), (wraps[:, ::2] + 1e-30) / (wraps[:, 1::2] + 1e-30)
 
     def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
         """Every shot gets many runs here: a settled shot is far too sure which of two harmless
         explanations is the true one."""
-        votes = aligned_zeros(2 * self.model.num_outcomes, LANES)
-        plan = self._plan._replace(annealer=self._plan.annealer._replace(wrap_votes=votes))
-        out = _Output.to_fill(self.weight_buffer(residues))._replace(wrap_odds=np.zeros_like(residues))
-        weigh_correlations(plan, self._calibrated, residues, detection_events, out)
-        exact_wrap_odds(plan.exact, residues, out.wrap_odds)
-        odds = out.wrap_odds.astype(np.float64)
-        odds[:, plan.annealer.gaussians.outcomes] **= _SHARPENING
+        exact = np.zeros_like(residues)
+        exact_wrap_odds(self._exact, residues, exact)
+        odds = exact.astype(np.float64)
+        if self._large.any():
+            voting = self._annealer._replace(wrap_votes=aligned_zeros(2 * self.model.num_outcomes, LANES))
+            measured = np.ascontiguousarray(from_blocks(residues, len(detection_events)))
+            annealed = to_blocks(self._odds(voting, self._many_nudges, 16, measured, detection_events)[1])
+            odds[:, self._large] = annealed[:, self._large].astype(np.float64) ** _SHARPENING
         return odds / (1 + odds)
 
     @functools.cached_property
-    def _calibrated(self) -> Schedule:
-        return make_schedule(self.model.shift_matrix, runs=32, sweeps=16, nudge=0.28)
-
-
-@kernel
-def weigh_correlations(
-    plan: _Plan, schedule: Schedule, residues: Array, detection_events: Array, out: _Output
-) -> None:
-    annealer = plan.annealer
-    for block in range(len(residues)):
-        fill_exact_odds(plan.exact, residues, detection_events, block)
-        first = block * LANES
-        settled = anneal(annealer, schedule, residues[block], detection_events[first : first + LANES])
-        for lane in range(LANES):
-            out.settled[first + lane] = settled >> lane & 1
-        for edge in range(len(plan.exact.odds)):
-            store(plan.edge_weights, edge, 0.0 - log(voted_odds(annealer.edge_votes, edge)))
-        write_by_shot(plan.edge_weights, out.weights, block)
-        if len(out.wrap_odds):
-            for outcome in annealer.gaussians.outcomes:
-                store(out.wrap_odds[block], outcome, voted_odds(annealer.wrap_votes, outcome))
+    def _many_nudges(self) -> Array:
+        return make_nudges(self.model.shift_matrix, runs=32, size=0.28)
