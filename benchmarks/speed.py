@@ -27,7 +27,7 @@ ROUNDS = 3
 SECONDS = 0.3
 POINTS = [
     *((d, 0.19, 0.0, "steane") for d in (5, 9, 13, 21)),
-    *((d, 0.16, 0.0, "steane") for d in (9, 13)),
+    *((d, 0.16, 0.0, "steane") for d in (9, 13, 21)),
     (9, 0.08, 0.08, "steane"),
     (9, gkp.sigma_from_db(11), 0.0, "teleport"),
     (9, 0.0, 0.5, "code-capacity"),
@@ -168,7 +168,7 @@ def _count(decode: Callable[[np.ndarray], np.ndarray], fired: np.ndarray) -> int
 
 def stages() -> None:
     header("decoder", "scheme", "d", "σ_gkp", "σ", "sampling, µs", "weights, µs", "matching, µs")
-    chosen = [("gkp-analog", POINTS[k]) for k in (1, 3, 4, 6, 7)] + [("gkp-correlated", POINTS[1])]
+    chosen = [("gkp-analog", POINTS[k]) for k in (1, 3, 4, 7, 8)] + [("gkp-correlated", POINTS[1])]
     for name, (d, sigma_gkp, sigma, scheme) in chosen:
         whole = compiled(circuit_at(d, sigma_gkp, sigma, scheme), name)
         sampler, decoder = whole._sampler, whole._decoder
@@ -243,17 +243,18 @@ def workers() -> None:
         row(count, rates[-1], rates[-1] / rates[0])
 
 
-SECTIONS = {section.__name__: section for section in (ratios, matcher, stages, scaling, resources, workers)}
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)} (default: all)"
-    )
-    chosen = parser.parse_args().sections or list(SECTIONS)
-    if unknown := set(chosen) - set(SECTIONS):
-        parser.error(f"unknown section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
+def run_sections(description: str, *sections: Callable[[], None]) -> None:
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{', '.join(by_name)} (default: all)")
+    chosen = parser.parse_args().sections or list(by_name)
+    if unknown := set(chosen) - set(by_name):
+        parser.error(f"unknown section {unknown.pop()!r}; choose from {', '.join(by_name)}")
     versions = f"Stim {stim.__version__}, PyMatching {pymatching.__version__}"
     print(f"Python {platform.python_version()} on {platform.machine()}, {versions}")
     for name in chosen:
-        SECTIONS[name]()
+        by_name[name]()
+
+
+if __name__ == "__main__":
+    run_sections(__doc__, ratios, matcher, stages, scaling, resources, workers)

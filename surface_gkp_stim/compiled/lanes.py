@@ -211,6 +211,11 @@ def _reduce_minimum(builder: Any, value: Any) -> Any:
 
 
 smallest = _unary(_FLOATS, types.float32, _reduce_minimum)
+lane_bits = _unary(
+    _MASK,
+    types.int64,
+    lambda builder, value: builder.zext(builder.bitcast(value, ir.IntType(LANES)), ir.IntType(64)),
+)
 count_lanes = _unary(
     _MASK,
     types.int64,

@@ -21,8 +21,8 @@ from surface_gkp_stim.symptoms import target_text
 class Decoder:
     """Predicts observable flips from residues and detection events alone.
 
-    `name` is any key of `sinter_samplers()`. `beam_width` is for `gkp-closest`: the most candidates that it keeps
-    where it is in doubt, 1024 by default. Threads that share an instance take turns.
+    `name` is any key of `sinter_samplers()`. `beam_width` is for `gkp-closest`: the most candidates that it
+    keeps where it is in doubt, 1024 by default. Threads that share an instance take turns.
     """
 
     def __init__(

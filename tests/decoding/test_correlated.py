@@ -7,6 +7,7 @@ from helpers import SQRT_PI, seen, surface_model, tagged
 
 import surface_gkp_stim as gkp
 from surface_gkp_stim.compiled.lanes import LANES
+from surface_gkp_stim.decoding.correlated.rule import CorrelatedRule
 from surface_gkp_stim.sampling.sampler import BlockSampler
 
 
@@ -75,10 +76,11 @@ def test_close_to_maximum_likelihood_on_a_tiny_circuit():
     assert analog - best > 4 * best**0.5
 
 
-def test_pairs_get_exact_probabilities():
-    model = gkp.ShiftModel(
-        tagged("I_ERROR[shift,sigma=0.3] 0 1\nCX 0 1\nI_ERROR[shift,sigma=0.25] 0 1\nM[homodyne] 0 1")
-    )
+@pytest.mark.parametrize("gates", ["0 1", "0 1 0 2", "0 1 0 2 3 2"])
+def test_small_groups_get_exact_probabilities(gates):
+    modes = " ".join(sorted(set(gates.split())))
+    first, second = (f"I_ERROR[shift,sigma={sigma}] {modes}" for sigma in (0.22, 0.25))
+    model = gkp.ShiftModel(tagged(f"{first}\nCX {gates}\n{second}\nM[homodyne] {modes}"))
     shots = gkp.Sampler(model, seed=104).sample(2000)
     parities, posterior = exact_posterior(model, shots)
     ours = gkp.Decoder(model, "gkp-correlated").wrap_probabilities(**seen(shots))
@@ -129,3 +131,36 @@ def test_joint_wrap_that_is_one_edge_gets_its_own_weight():
     [p] = [error.args_copy()[0] for error in dem if str(error).endswith(") D0 D2")]
     both = z - SQRT_PI
     assert np.log((1 - p) / p) == pytest.approx((both @ precision @ both - z @ precision @ z) / 2, abs=1e-3)
+
+
+def test_a_group_of_three_decodes_nearly_as_maximum_likelihood_does():
+    model = gkp.ShiftModel(
+        tagged("""
+            I_ERROR[shift,sigma=0.35] 0
+            CX 0 1 0 2
+            I_ERROR[shift,sigma=0.3] 0 1 2 3 4
+            M[homodyne] 0 1 2 3 4
+            DETECTOR rec[-1] rec[-2]
+            DETECTOR rec[-2] rec[-3]
+            DETECTOR rec[-3] rec[-4]
+            DETECTOR rec[-4] rec[-5]
+            OBSERVABLE_INCLUDE(0) rec[-1]
+        """)
+    )
+    shots = gkp.Sampler(model, seed=107).sample(40_000)
+    parities, posterior = exact_posterior(model, shots)
+    best = np.sum((posterior @ parities[:, -1:] > 0.5) != shots.observables)
+    analog, correlated = (mistakes(model, name, shots).sum() for name in ("gkp-analog", "gkp-correlated"))
+    assert correlated < best + 0.25 * (analog - best)
+    assert analog - best > 4 * best**0.5
+
+
+def test_spots_mend_the_quick_run_in_a_long_circuit(monkeypatch):
+    """By three standard errors, with the thorough pass switched off on both sides."""
+    model = surface_model(5, 0.19, rounds=60)
+    shots, counts = gkp.Sampler(model, seed=108).sample(4000), []
+    after_spots = CorrelatedRule._after_spots
+    for stage in lambda *_: np.zeros(0, int), lambda *arguments: after_spots(*arguments)[:0]:
+        monkeypatch.setattr(CorrelatedRule, "_after_spots", stage)
+        counts.append(mistakes(model, "gkp-correlated", shots).sum())
+    assert counts[0] - counts[1] > 3 * sum(counts) ** 0.5

@@ -1,7 +1,7 @@
 """A reduced basis in the form that the beam reads.
 
-Its *forms* w = U·y are known up to whole numbers, since U·n is fixed modulo 1 by the checks. They are Gaussian,
-and w = L·d for independent *innovations* d. L is banded, and is kept as tiles of LANES by LANES.
+Its *forms* w = U·y are known up to whole numbers, since U·n is fixed modulo 1 by the checks. They are
+Gaussian, and w = L·d for independent *innovations* d. L is banded, and is kept as tiles of LANES by LANES.
 """
 
 from typing import NamedTuple
@@ -71,7 +71,7 @@ def build_basis(covariance: scipy.sparse.csr_matrix, checks: scipy.sparse.spmatr
         costs=(0.5 / deviations**2).astype(np.float32),
         within=within,
         within_inverse=within_inverse,
-        first_tile=np.array(first_tile, np.uint32),
+        first_tile=np.array(first_tile, np.int64),
         lags=np.concatenate(lags).astype(np.int32),
         tiles=stacked,
         reach=_onward([own.max(initial=0) for own in lags]),

@@ -1,13 +1,14 @@
 """One beam search through a basis, for the whole numbers to add to a point's forms.
 
-It may cover only some blocks. It then works relative to the point's own innovations, so that earlier blocks drop out.
+It may cover only some blocks. It then works relative to the point's own innovations, so that earlier blocks
+drop out.
 
 Within a block of LANES forms, the candidates lie across vector lanes, and a dead one has infinite cost.
 Between blocks they are *nodes* of a tree, kept in the tree's order so that neighbours share their ancestors.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,10 +19,10 @@ from surface_gkp_stim.compiled.lanes import (
     absolute,
     aligned_zeros,
     count_lanes,
+    lane_bits,
     load,
     lowest_bit,
     nearest,
-    pack_mask,
     padded,
     smallest,
     splat,
@@ -107,11 +108,12 @@ def _trace_ancestors(b: Beam, node: int, depth: int) -> int:
 def _open_block(b: Beam, basis: Basis, block: int, first: int, count: int) -> int:
     """Makes candidates of `count` nodes, and returns how many there are.
 
-    Two whose whole numbers agree as far back as the future looks have the same future, so the worse is dropped.
+    Two whose whole numbers agree as far back as the future looks have the same future, so the worse is
+    dropped.
     """
     first_tile, tiles = (
-        np.int64(basis.first_tile[block]),
-        np.int64(basis.first_tile[block + 1] - basis.first_tile[block]),
+        basis.first_tile[block],
+        basis.first_tile[block + 1] - basis.first_tile[block],
     )
     memory = basis.memory[block]
     depth = max(memory, basis.lags[first_tile + tiles - 1] if tiles else 0)
@@ -126,7 +128,7 @@ def _open_block(b: Beam, basis: Basis, block: int, first: int, count: int) -> in
     made, stale = 0, 0
     for node in range(first, first + count):
         stale = max(stale, _trace_ancestors(b, node, depth))
-        key = np.int64(np.uint32(b.node_hashes[node] - b.node_hashes[b.ancestors[memory + 1]]))
+        key: Any = np.int64(np.uint32(b.node_hashes[node] - b.node_hashes[b.ancestors[memory + 1]]))
         cost, slot = b.node_costs[node - first], key >> 8 & (size - 1)
         while b.twins[slot, 0] != key and b.twins[slot, 0] != -1:
             slot = (slot + 1) & (size - 1)
@@ -169,14 +171,14 @@ def _close_block(b: Beam, block: int, groups: int, first: int, count: int, best:
         b.ranks[rank] = 0
     for group in range(groups):
         transpose_tile(b.values, group * LANES, b.by_candidate, group * LANES, 1)
-        live = np.int64(pack_mask(load(b.costs, group) < _INFINITY))
+        live = lane_bits(load(b.costs, group) < _INFINITY)
         while live:
             b.ranks[b.origins[group * LANES + lowest_bit(live)] + 1] += 1
             live &= live - 1
     for rank in range(count):
         b.ranks[rank + 1] += b.ranks[rank]
     for group in range(groups):
-        live = np.int64(pack_mask(load(b.costs, group) < _INFINITY))
+        live = lane_bits(load(b.costs, group) < _INFINITY)
         while live:
             candidate = group * LANES + lowest_bit(live)
             live &= live - 1
@@ -223,13 +225,14 @@ def _count_within(b: Beam, groups: int, limit: float) -> int:
 
 @inlined
 def _branch(b: Beam, form: int, groups: int, limit: float, room: int) -> int:
-    """Drops the candidates past `limit`, and fills their lanes with second choices. Returns the groups in use."""
+    """Drops the candidates past `limit`, and fills their lanes with second choices. Returns the groups in
+    use."""
     k, used, target, vacant = form % LANES, groups, -1, 0
     for group in range(groups):
         costs = load(b.costs, group)
         store(b.costs, group, where(costs < limit, costs, math.inf))
     for group in range(groups):
-        chosen = np.int64(pack_mask(load(b.second_costs, group) < limit))
+        chosen = lane_bits(load(b.second_costs, group) < limit)
         while chosen:
             while not vacant:
                 target += 1
@@ -238,7 +241,7 @@ def _branch(b: Beam, form: int, groups: int, limit: float, room: int) -> int:
                 if target == used:
                     store(b.costs, target, math.inf)
                     used += 1
-                vacant = np.int64(pack_mask(load(b.costs, target) < _INFINITY)) ^ ((1 << LANES) - 1)
+                vacant = lane_bits(load(b.costs, target) < _INFINITY) ^ ((1 << LANES) - 1)
             lane, new_lane = lowest_bit(chosen), lowest_bit(vacant)
             chosen, vacant = chosen & (chosen - 1), vacant & (vacant - 1)
             source, copy = b.values[group], b.values[target]
@@ -260,7 +263,7 @@ def _read_back(b: Beam, basis: Basis, node: int, start: int, stop: int) -> None:
         node = b.parents[node]
         wholes = nearest(tile_product(basis.within, block, b.innovations[block]) - load(b.node_starts, node))
         store(b.partial_sums, 0, wholes)
-        moved = np.int64(pack_mask(absolute(wholes) > 0.5))
+        moved = lane_bits(absolute(wholes) > 0.5)
         while moved:
             k = lowest_bit(moved)
             moved &= moved - 1
@@ -270,7 +273,8 @@ def _read_back(b: Beam, basis: Basis, node: int, start: int, stop: int) -> None:
 
 @routine
 def search(b: Beam, basis: Basis, start: int, stop: int, width: int, slack: float) -> bool:
-    """Keeps up to `width` candidates within `slack` nats of the best. Returns whether there were ever more."""
+    """Keeps up to `width` candidates within `slack` nats of the best. Returns whether there were ever
+    more."""
     first, count, gap, crowded = 0, 1, np.float32(slack), False
     b.node_costs[0] = 0
     for block in range(start, stop):

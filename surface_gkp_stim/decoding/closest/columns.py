@@ -2,8 +2,8 @@
 
 In units of √π, a column's value is y = z + n, for its residue z and its whole number n, and all are jointly
 Gaussian. Small groups of outcomes, Pauli faults and heralds give each of their edges exact odds in each shot,
-summed over the faults that it stands for. Such an edge is an independent column, with a residue that makes an odd n
-cost its weight.
+summed over the faults that it stands for. Such an edge is an independent column, with a residue that makes an
+odd n cost its weight.
 """
 
 import numpy as np
@@ -22,7 +22,8 @@ from surface_gkp_stim.symptoms import SILENT, symptom_matrices
 # Outcomes may be exact sums of others. This share of each variance is taken as its own, so that none is.
 _JITTER = 1e-4
 _LEAST_VARIANCE = 1e-6
-# An edge's residue when all outcomes are on their lattice points: off centre, so that n = 1 is no twin of n = −1.
+# An edge's residue when all outcomes are on their lattice points: off centre, so that n = 1 is no twin of n =
+# −1.
 _RESTING = 0.05
 _LIGHTEST = 3.0
 # The cost of an edge that only a herald can open. More would make the search brittle when one does.

@@ -31,13 +31,15 @@ from surface_gkp_stim.inputs import Array
 
 # The first two searches of a shot get this share of the width. Each later level multiplies it.
 _FIRST_SHARE, _LEAST_WIDTH, _GROWTH = 32, 16, 6
+# With this share of a shot in doubt, narrow beams also agree on poor points, so all of it is searched again.
+_HARD_SHARE = 0.03
 # A width is tried again while it still finds likelier points.
 _TRIES = 3
 # Past this width, a beam can also afford the neighbours of a doubt's neighbours.
 _WIDE = 1024
 _WIDTH_ON_EDGES = 64
 # How many nats a candidate may lie behind the best, in the first two searches and in later ones.
-_FIRST_SLACK, _SLACK = 9.0, 15.0
+_FIRST_SLACK, _SLACK = 9.0, 12.0
 # Two explanations this alike, in columns and in nats, are a harmless tie.
 _TIE_SIZE, _TIE_COST = 4, 2.0
 
@@ -73,7 +75,8 @@ def new_contest(columns: Columns, width: int) -> Contest:
 
 @inlined
 def _focus_on(c: Contest, basis: Basis, doubts: Array, links: int) -> None:
-    """Frees the forms that touch a column within `links` of a doubt. The others keep the incumbent's values."""
+    """Frees the forms that touch a column within `links` of a doubt. The others keep the incumbent's
+    values."""
     reached, queue, size, done = c.best.visited, c.best.cluster, 0, 0
     for column in range(len(doubts)):
         reached[column] = doubts[column]
@@ -95,7 +98,7 @@ def _focus_on(c: Contest, basis: Basis, doubts: Array, links: int) -> None:
 
 @routine
 def _cross(c: Contest, direction: int) -> float:
-    """Merges `step` into the incumbent and returns the gain. What is kept is in doubt for the loser."""
+    """Merges `step` into the incumbent, and returns the gain. The loser doubts what is kept."""
     best, step, gain = c.best, c.step, 0.0
     c.doubts[direction, :] = False
     best.visited[:] = False
@@ -192,6 +195,12 @@ def _search_shot(c: Contest, residues: Array, detection_events: Array) -> None:
     if _any(c.step):
         _innovate(c, backward, residues)
         _cross(c, backward)
+    if width < c.most_width and c.doubts.sum() > _HARD_SHARE * len(c.step):
+        width = min(_GROWTH * width, c.most_width)
+        c.doubts[:] = False
+        for direction in range(2):
+            _search_everywhere(c, c.bases[direction], residues, c.best.point, width, _SLACK)
+            _cross(c, direction)
     while width < c.most_width and (_any(c.doubts[0]) or _any(c.doubts[1])):
         width = min(_GROWTH * width, c.most_width)
         for _ in range(_TRIES):

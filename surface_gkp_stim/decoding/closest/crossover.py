@@ -1,7 +1,7 @@
 """Takes the best of two explanations of a shot, place by place.
 
-Their difference falls into *clusters* that share no check and no noise. Each cluster is a lattice vector of its
-own, so it can be taken or left alone, and the exact density decides which.
+Their difference falls into *clusters* that share no check and no noise. Each cluster is a lattice vector of
+its own, so it can be taken or left alone, and the exact density decides which.
 """
 
 from typing import NamedTuple
@@ -61,7 +61,7 @@ def _find_changes(best: Incumbent, basis: Basis, step: Array, columns: Array) ->
     first, last, uses = len(best.changes), 0, basis.uses
     for column in columns:
         for entry in range(uses.starts[column], uses.starts[column + 1]):
-            block = np.int64(uses.columns[entry]) // LANES
+            block = int(uses.columns[entry] // LANES)
             best.changes[block, uses.columns[entry] % LANES] += uses.values[entry] * step[column]
             first, last = min(first, block), max(last, block)
     block = first

@@ -40,7 +40,7 @@ def to_echelon(checks: scipy.sparse.spmatrix, order: Array) -> Echelon:
             rows[max(places)] = places, summed
     _limit_growth(rows, len(order))
     listed = [rows.get(place, (set(), set())) for place in range(len(order))]
-    others = incidence([order[sorted(places)[:-1]] for places, _ in listed], len(order))
+    others = incidence([order[sorted(places)[:-1]].tolist() for places, _ in listed], len(order))
     sums = incidence([sorted(summed) for _, summed in listed], by_place.shape[0])
     return Echelon(order.astype(np.uint32), rows_of(others.T), rows_of(sums.T))
 
@@ -48,7 +48,8 @@ def to_echelon(checks: scipy.sparse.spmatrix, order: Array) -> Echelon:
 def _limit_growth(rows: dict[int, tuple[set[int], set[int]]], count: int) -> None:
     """A pivot is solved from earlier ones, and in a dense part the numbers would grow exponentially.
 
-    So a row that makes them large gives up its largest pivot. Random right-hand sides show how large they get.
+    So a row that makes them large gives up its largest pivot. Random right-hand sides show how large they
+    get.
     """
     solved = np.random.default_rng(0).standard_normal((count, _TRIALS))
     for pivot in sorted(rows):

@@ -52,8 +52,8 @@ def checked_columns(model: ShiftModel, width: int) -> Columns:
         forms = dual_basis(to_echelon(columns.detectors, search_order(columns, backward=backward)))
         if count * (band := bandwidth(forms @ columns.covariance @ forms.T)) > _MAX_BAND_ENTRIES:
             raise InputError(
-                f"This circuit has {count:,} outcomes and Pauli faults, {band:,} of them linked at a time, and "
-                f"gkp-closest takes a product of {_MAX_BAND_ENTRIES:,}. {INSTEAD}"
+                f"This circuit has {count:,} outcomes and Pauli faults, {band:,} of them linked at a time, "
+                f"and gkp-closest takes a product of {_MAX_BAND_ENTRIES:,}. {INSTEAD}"
             )
     return columns
 
@@ -77,7 +77,8 @@ class ClosestPoint(Method):
 
     @functools.cached_property
     def _by_edges(self) -> tuple[Basis, int]:
-        """The basis with a check for each of the rival's edges, and how many more keep its unknown columns even."""
+        """The basis with a check for each of the rival's edges, and how many more keep its unknown columns
+        even."""
         members = [self._rival.edges.known_edges(symptom) for symptom in self._columns.symptoms]
         spare = itertools.count(len(self._rival.symptoms))
         rows = [[next(spare)] if edges is None else edges for edges in members]
@@ -101,7 +102,8 @@ class ClosestPoint(Method):
         return chosen
 
     def search(self, measured: Array, detection_events: Array) -> tuple[Array, Array, Array]:
-        """Each shot's whole numbers; then the shots in which the rival's edges stand instead, and those edges."""
+        """Each shot's whole numbers; then the shots in which the rival's edges stand instead, and those
+        edges."""
         assert self._contest is not None
         residues = self._columns.residues(measured, detection_events)
         points, doubted = np.zeros(residues.shape, np.int32), np.zeros(len(residues), np.bool_)
@@ -117,7 +119,7 @@ class ClosestPoint(Method):
         (basis, spare), merged, theirs = (
             self._by_edges,
             points[hard],
-            np.zeros((len(hard), points.shape[1]), np.bool_),
+            np.zeros(points[hard].shape, np.bool_),
         )
         challenge_shots(
             self._contest, basis, residues[hard], np.pad(edges, [(0, 0), (0, spare)]), merged, theirs

@@ -11,8 +11,8 @@ from surface_gkp_stim.inputs import Array, InputError
 
 INSTEAD = "Use gkp-correlated, or gkp-correlated-bposd if its faults are not graphlike."
 _GAIN = 0.99
-_BLOCK = 48
-_SWEEPS = 6
+_BLOCK = 64
+_SWEEPS = 8
 # Each sweep costs the square of the bandwidth per form, so wide bands get fewer.
 _WIDE_BAND = 600
 # A form may gather earlier ones unseen, sweep after sweep, until single precision cannot hold it.

@@ -32,8 +32,11 @@ _WARM_UP = 0.5
 
 
 def make_nudges(shift_matrix: scipy.sparse.csr_matrix, *, runs: int, size: float) -> Array:
-    """What each run adds to the residues. The seed is fixed, so that decoding is a function of the shot alone."""
-    nudges = (shift_matrix @ (size * np.random.default_rng(0).standard_normal((shift_matrix.shape[1], runs // 2)))).T
+    """What each run adds to the residues. The seed is fixed, so that decoding is a function of the shot
+    alone."""
+    nudges = (
+        shift_matrix @ (size * np.random.default_rng(0).standard_normal((shift_matrix.shape[1], runs // 2)))
+    ).T
     return np.concatenate([nudges, -nudges]).astype(np.float32)
 
 

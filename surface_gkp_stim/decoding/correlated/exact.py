@@ -44,7 +44,8 @@ class Exact(NamedTuple):
 
 
 def compile_exact(model: ShiftModel, edges: Edges) -> tuple[Exact, Array]:
-    """Adds the edges of joint wraps. Also returns a mask of the outcomes in large groups, which are left out."""
+    """Adds the edges of joint wraps. Also returns a mask of the outcomes in large groups, which are left
+    out."""
     covariance = model.covariance()
     _, label = scipy.sparse.csgraph.connected_components(covariance != 0, directed=False)
     size = np.bincount(label)[label]

@@ -1,8 +1,8 @@
 """Exact odds for two to four outcomes that share noise only with each other, as after a teleported gate.
 
-A *pattern* says, in its bits, which of a group's wraps are odd. Each pattern's likelihood is a sum over wraps.
-Faults then stand for the ways to leave the likeliest pattern: one for each outcome, and one for each joint
-wrap that is a single edge.
+A *pattern* says, in its bits, which of a group's wraps are odd. Each pattern's likelihood is a sum over
+wraps. Faults then stand for the ways to leave the likeliest pattern: one for each outcome, and one for each
+joint wrap that is a single edge.
 """
 
 import itertools
@@ -63,7 +63,8 @@ class Groups(NamedTuple):
 
 
 def compile_groups(groups: Sequence[Group]) -> Groups:
-    described, faults = [], []
+    described = []
+    faults: list[tuple[int, int, int, int]] = []
     terms: list[tuple[object, ...]] = []
     shared: dict[bytes, tuple[int, int]] = {}
     for group in groups:
@@ -98,7 +99,8 @@ def _terms(covariance: Array) -> list[tuple[object, ...]]:
 
 
 def _faults(group: Group) -> list[tuple[int, int, int, int]]:
-    """A joint wrap with no edge counts towards each of its outcomes. With no joint edge at all, those are marginals."""
+    """A joint wrap with no edge counts towards each of its outcomes. With no joint edge at all, those are
+    marginals."""
     patterns = range(1 << len(group.outcomes))
     nothing = {0, *group.silent}
     loose = [t for t in patterns if t not in group.joints and t not in nothing and t.bit_count() > 1]

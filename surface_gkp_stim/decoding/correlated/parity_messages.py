@@ -40,7 +40,9 @@ class ParityGraph(NamedTuple):
     rests: Array
 
 
-def compile_parities(detectors: scipy.sparse.csc_matrix, wraps: scipy.sparse.spmatrix, steady_odds: Array, any_steady: bool) -> ParityGraph:
+def compile_parities(
+    detectors: scipy.sparse.csc_matrix, wraps: scipy.sparse.spmatrix, steady_odds: Array, any_steady: bool
+) -> ParityGraph:
     num_detectors, num_edges = detectors.shape
     by_detector = rows_of(detectors)
     by_edge = rows_of(wraps)
@@ -104,7 +106,9 @@ def weigh_edges(p: ParityGraph, edges: Array, wrap_odds: Array) -> None:
             odds = load(wrap_odds, p.wraps.columns[first])
             for entry in range(first + 1, end):
                 odds = either(odds, load(wrap_odds, p.wraps.columns[entry]))
-            store(p.edge_odds, edge, bounded(either(odds, load(p.steady_odds, edge)) if p.any_steady else odds))
+            store(
+                p.edge_odds, edge, bounded(either(odds, load(p.steady_odds, edge)) if p.any_steady else odds)
+            )
 
 
 @inlined
@@ -134,7 +138,10 @@ def _update_detector(p: ParityGraph, detector: int, first: int, edges: Array) ->
     even, odd = splat(1.0), splat(0.0)
     for k in range(len(edges) - 1, -1, -1):
         term, even_before, odd_before = load(p.terms, k), load(p.rests, 2 * k), load(p.rests, 2 * k + 1)
-        all_even, all_odd = even * even_before + odd * odd_before, even * odd_before + odd * even_before + 1e-30
+        all_even, all_odd = (
+            even * even_before + odd * odd_before,
+            even * odd_before + odd * even_before + 1e-30,
+        )
         needed = (wrong ^ to_bits(term) >> 31) > 0
         message = bounded(where(needed, all_even, all_odd) / where(needed, all_odd, all_even))
         store(p.messages, first + k, message)

@@ -18,7 +18,15 @@ _QUICK_STEP = 1 / 11
 
 
 @kernel
-def weigh_quickly(exact: Exact, a: Annealer, sweeps: int, residues: Array, detection_events: Array, weights: Array, explained: Array) -> None:
+def weigh_quickly(
+    exact: Exact,
+    a: Annealer,
+    sweeps: int,
+    residues: Array,
+    detection_events: Array,
+    weights: Array,
+    explained: Array,
+) -> None:
     for block in range(len(residues)):
         if a.parities.any_steady:
             fill_exact_odds(exact, residues, detection_events, block)
@@ -26,7 +34,9 @@ def weigh_quickly(exact: Exact, a: Annealer, sweeps: int, residues: Array, detec
         for index in range(sweeps):
             sweep(a, a.whole, residues[block], index * _QUICK_STEP)
         for edge in range(len(exact.odds)):
-            store(exact.weights, edge, 0.0 - log(load(a.parities.edge_odds, edge) * evidence(a.parities, edge)))
+            store(
+                exact.weights, edge, 0.0 - log(load(a.parities.edge_odds, edge) * evidence(a.parities, edge))
+            )
         write_by_shot(exact.weights, weights, block)
         lanes = unexplained_lanes(a.parities, exact.weights)
         for lane in range(LANES):
@@ -48,7 +58,15 @@ def _collect_votes(votes: Array, totals: Array, lane: int) -> None:
 
 
 @kernel
-def vote_thoroughly(exact: Exact, a: Annealer, runs: Runs, residues: Array, detection_events: Array, edge_votes: Array, wrap_votes: Array) -> None:
+def vote_thoroughly(
+    exact: Exact,
+    a: Annealer,
+    runs: Runs,
+    residues: Array,
+    detection_events: Array,
+    edge_votes: Array,
+    wrap_votes: Array,
+) -> None:
     """Adds up the votes of every run of each shot. All four tables have a row per shot."""
     count = len(runs.nudges)
     for first in range(0, count * len(residues), LANES):

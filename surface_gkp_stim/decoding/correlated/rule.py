@@ -45,47 +45,69 @@ class CorrelatedRule(Rule):
         if not self._large.any():
             return
         detectors, observables = edges.matrices()
-        wraps = edges.members(own if moves else [] for own, moves in zip(edges.of_outcome, self._large, strict=True))
+        wraps = edges.members(
+            own if moves else [] for own, moves in zip(edges.of_outcome, self._large, strict=True)
+        )
         faults = self._exact.edges
-        parities = compile_parities(detectors, wraps, self._exact.odds, bool(len(faults.members.columns) or faults.pauli_odds.any()))
+        parities = compile_parities(
+            detectors, wraps, self._exact.odds, bool(len(faults.members.columns) or faults.pauli_odds.any())
+        )
         gaussians = compile_gaussians(model.shift_matrix, np.flatnonzero(self._large))
         self._annealer = new_annealer(gaussians, parities, model.num_outcomes)
-        self._quick_sweeps = _QUICK_SWEEPS - int(p_err(np.sqrt(model.variances[self._large])).mean() < _RARE_WRAPS)
+        self._quick_sweeps = _QUICK_SWEEPS - int(
+            p_err(np.sqrt(model.variances[self._large])).mean() < _RARE_WRAPS
+        )
         self._nudges = make_nudges(model.shift_matrix, runs=_RUNS, size=_NUDGE)
-        self._spots = new_spots(self._annealer, detectors, make_nudges(model.shift_matrix, runs=LANES, size=_NUDGE))
+        self._spots = new_spots(
+            self._annealer, detectors, make_nudges(model.shift_matrix, runs=LANES, size=_NUDGE)
+        )
         self._matcher = BlossomEngine(detectors, observables) if edges.graphlike else None
         # Larger chunks leave fewer empty lanes in the thorough pass.
         self.chunk_scale = 4
 
     def weights(self, residues: Array, detection_events: Array) -> Array:
-        """A quick run settles most shots below threshold, and spots most others. The rest get a thorough look."""
+        """A quick run settles most shots below threshold, and spots most others. The rest get a thorough
+        look."""
         shots, weights = len(detection_events), self.weight_buffer(residues)
         if not self._large.any():
             weigh_exactly(self._exact, residues, detection_events, weights)
             return weights[:shots]
         explained = np.ones(len(weights), np.bool_)
-        weigh_quickly(self._exact, self._annealer, self._quick_sweeps, residues, detection_events, weights, explained)
+        weigh_quickly(
+            self._exact, self._annealer, self._quick_sweeps, residues, detection_events, weights, explained
+        )
         hard = np.flatnonzero(~explained[:shots])
         # With no shots at all, these are the calls that compile the kernels.
         if len(hard) or not shots:
-            measured, fired, own = np.ascontiguousarray(residues[hard // LANES, :, hard % LANES]), detection_events[hard], weights[hard]
+            measured, fired, own = (
+                np.ascontiguousarray(residues[hard // LANES, :, hard % LANES]),
+                detection_events[hard],
+                weights[hard],
+            )
             try:
-                left = np.arange(len(hard)) if self._matcher is None else self._after_spots(measured, fired, own)
+                left = (
+                    np.arange(len(hard)) if self._matcher is None else self._after_spots(measured, fired, own)
+                )
             except NoSolutionError as error:
                 raise NoSolutionError(int(hard[error.shot])) from None
             if len(left) or not shots:
-                own[left, : len(self._exact.odds)] = -np.log(self._odds(self._annealer, self._nudges, _THOROUGH_SWEEPS, measured[left], fired[left])[0])
+                own[left, : len(self._exact.odds)] = -np.log(
+                    self._odds(self._annealer, self._nudges, _THOROUGH_SWEEPS, measured[left], fired[left])[0]
+                )
             weights[hard] = own
         return weights[:shots]
 
     def _after_spots(self, measured: Array, fired: Array, weights: Array) -> Array:
-        """Improves these shots' weights where matching overrules them. Returns those that need the thorough pass."""
+        """Improves these shots' weights where matching overrules them. Returns those that need the thorough
+        pass."""
         assert self._matcher is not None
         shots, too_large = np.arange(len(fired)), []
         for radius, sweeps in _SPOTS:
             own = weights[shots]
             chosen = self._matcher.choose(own, fired[shots])
-            overruled = np.where(chosen, own[:, : chosen.shape[1]] > _FIRM, own[:, : chosen.shape[1]] < -_FIRM)
+            overruled = np.where(
+                chosen, own[:, : chosen.shape[1]] > _FIRM, own[:, : chosen.shape[1]] < -_FIRM
+            )
             doubted = overruled.any(axis=1)
             if len(fired) and not doubted.any():
                 break
@@ -93,19 +115,44 @@ class CorrelatedRule(Rule):
             steady = aligned_zeros(padded(len(shots)), weights.shape[1])
             if self._annealer.parities.any_steady:
                 weigh_exactly(self._exact, to_blocks(measured[shots]), fired[shots], steady)
-            batch = Doubted(measured[shots], fired[shots], steady, chosen[doubted], overruled[doubted], own[doubted], np.zeros(len(shots), np.bool_))
+            batch = Doubted(
+                measured[shots],
+                fired[shots],
+                steady,
+                chosen[doubted],
+                overruled[doubted],
+                own[doubted],
+                np.zeros(len(shots), np.bool_),
+            )
             anneal_spots(self._spots, self._annealer, batch, radius, sweeps)
             weights[shots] = batch.weights
             too_large += shots[~batch.annealed].tolist()
             shots = shots[batch.annealed]
         return np.array(too_large, int)
 
-    def _odds(self, annealer: Annealer, nudges: Array, sweeps: int, measured: Array, fired: Array) -> tuple[Array, Array]:
+    def _odds(
+        self, annealer: Annealer, nudges: Array, sweeps: int, measured: Array, fired: Array
+    ) -> tuple[Array, Array]:
         """The odds of each edge, and of each wrap if the annealer counts those, from a run for each nudge."""
         edges = np.zeros((len(fired), len(annealer.edge_votes)), np.float32)
         wraps = np.zeros((len(fired), len(annealer.wrap_votes)), np.float32)
-        vote_thoroughly(self._exact, annealer, Runs(nudges, sweeps, aligned_zeros(1, measured.shape[1], LANES), np.zeros((LANES, fired.shape[1]), np.bool_)), measured, fired, edges, wraps)
-        return (edges[:, ::2] + 1e-30) / (edges[:, 1::2] + 1e-30), (wraps[:, ::2] + 1e-30) / (wraps[:, 1::2] + 1e-30)
+        vote_thoroughly(
+            self._exact,
+            annealer,
+            Runs(
+                nudges,
+                sweeps,
+                aligned_zeros(1, measured.shape[1], LANES),
+                np.zeros((LANES, fired.shape[1]), np.bool_),
+            ),
+            measured,
+            fired,
+            edges,
+            wraps,
+        )
+        return (edges[:, ::2] + 1e-30) / (edges[:, 1::2] + 1e-30), (wraps[:, ::2] + 1e-30) / (
+            wraps[:, 1::2] + 1e-30
+        )
 
     def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
         """Every shot gets many runs here: a settled shot is far too sure which of two harmless

@@ -124,7 +124,11 @@ def _start_parities(s: Spots, a: Annealer, spot: Part, shots: Doubted, shot: int
         odds = math.exp(-shots.steady_weights[shot, edge])
         store(p.steady_odds, edge, odds)
         store(p.edge_odds, edge, bounded(splat(odds)))
-        store(p.evidence, edge, 1.0 if not outside[edge] else _RIM_ODDS if shots.chosen[shot, edge] else 1 / _RIM_ODDS)
+        store(
+            p.evidence,
+            edge,
+            1.0 if not outside[edge] else _RIM_ODDS if shots.chosen[shot, edge] else 1 / _RIM_ODDS,
+        )
         for half in range(2):
             store(a.edge_votes, 2 * edge + half, 0.0)
 
@@ -144,6 +148,9 @@ def anneal_spots(s: Spots, a: Annealer, shots: Doubted, radius: int, sweeps: int
             if not s.marks.edges[edge]:
                 flipped = spared = 1e-30
                 for run in range(LANES):
-                    flipped, spared = flipped + a.edge_votes[2 * edge, run], spared + a.edge_votes[2 * edge + 1, run]
+                    flipped, spared = (
+                        flipped + a.edge_votes[2 * edge, run],
+                        spared + a.edge_votes[2 * edge + 1, run],
+                    )
                 shots.weights[shot, edge] = math.log(spared / flipped)
             s.marks.edges[edge] = 0

@@ -1,0 +1,189 @@
+import itertools
+
+import numpy as np
+import pytest
+import scipy.sparse
+import sinter
+import stim
+from helpers import SQRT_PI, collect, seen, surface_model, tagged
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from ldpc import mod2
+
+import surface_gkp_stim as gkp
+from surface_gkp_stim.compiled.sparse import to_blocks
+from surface_gkp_stim.decoding.closest.basis import build_basis
+from surface_gkp_stim.decoding.closest.columns import Columns
+from surface_gkp_stim.decoding.closest.method import ClosestPoint
+from surface_gkp_stim.symptoms import combine
+
+
+def mistakes(model, name, shots, **options):
+    return (gkp.Decoder(model, name, **options).decode_batch(**seen(shots)) != shots.observables).any(axis=1)
+
+
+@st.composite
+def small_circuits(draw):
+    """Five or six outcomes that all share noise, and perhaps a Pauli fault, under any detectors."""
+    size = draw(st.integers(5, 6))
+    modes = " ".join(map(str, range(size)))
+    lines = [f"I_ERROR[shift,sigma={draw(st.sampled_from([0.15, 0.2, 0.25]))}] {modes}"]
+    lines += [
+        f"CX{draw(st.sampled_from(['', '[inverse]']))} {draw(st.integers(0, k - 1))} {k}"
+        for k in range(1, size)
+    ]
+    lines += [f"I_ERROR[shift,sigma={draw(st.sampled_from([0.1, 0.3]))}] {modes}"]
+    lines += [*draw(st.lists(st.just("E(0.05) X0 X2"), max_size=1)), f"M[homodyne] {modes}"]
+    reads = st.sets(st.integers(1, size), min_size=1).map(lambda own: " ".join(f"rec[-{k}]" for k in own))
+    lines += [f"DETECTOR {own}" for own in draw(st.lists(reads, max_size=5))]
+    return tagged("\n".join([*lines, f"OBSERVABLE_INCLUDE(0) {draw(reads)}"]))
+
+
+@settings(max_examples=40)
+@given(small_circuits())
+def test_the_answer_is_the_likeliest_by_exhaustive_enumeration(circuit):
+    model = gkp.ShiftModel(circuit)
+    shots, size = gkp.Sampler(model, seed=1).sample(60), model.num_outcomes
+    wraps = np.array(list(itertools.product(range(-2, 3), repeat=size)))
+    precision, steps = np.linalg.inv(model.covariance().toarray()), SQRT_PI * wraps
+    costs = shots.residues @ precision @ steps.T + np.sum(steps @ precision * steps, axis=1) / 2
+    flips = wraps @ scipy.sparse.vstack([model.detector_matrix, model.observable_matrix]).T % 2
+    if model.faults.paulis:
+        pauli = flips[np.flatnonzero((wraps == [1, 0, 1, 0, 0, 0][:size]).all(axis=1))]
+        costs, flips = np.hstack([costs, costs + np.log(0.95 / 0.05)]), np.vstack([flips, flips ^ pauli])
+    bits = 1 << np.arange(model.num_detectors)
+    costs[(shots.detection_events @ bits)[:, None] != flips[:, :-1] @ bits] = np.inf
+    least = np.stack(
+        [costs[:, flips[:, -1] == value].min(axis=1, initial=np.inf) for value in (0, 1)], axis=1
+    )
+    predicted = gkp.Decoder(model, "gkp-closest").decode_batch(**seen(shots))[:, 0].astype(int)
+    assert np.all(least[np.arange(60), predicted] < least.min(axis=1) + 0.02)
+
+
+@settings(max_examples=25)
+@given(st.integers(1, 150), st.integers(0, 90), st.integers(0, 99))
+def test_the_forms_are_a_basis_of_the_dual_lattice(count, num_checks, seed):
+    """Their inverse is whole, passes every check, and has the lattice's volume."""
+    random = np.random.default_rng(seed)
+    checks = scipy.sparse.csr_matrix(random.random((num_checks, count)) < 0.3, dtype=np.uint8)
+    mixing = scipy.sparse.diags([0.2, 0.1], [0, 1], (count, count + 1)) * 1.0
+    rows = build_basis(scipy.sparse.csr_matrix(mixing @ mixing.T), checks, random.permutation(count)).forms
+    forms = scipy.sparse.csr_matrix((rows.values, rows.columns, rows.starts))[:count].toarray().astype(float)
+    vectors = np.linalg.inv(forms)
+    assert np.abs(vectors - np.rint(vectors)).max() < 1e-3
+    assert not (checks @ np.rint(vectors) % 2).any()
+    assert np.linalg.slogdet(vectors)[1] / np.log(2) == pytest.approx(
+        mod2.rank(checks) if checks.nnz else 0, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(("distance", "sigma_gkp", "sigma"), [(5, 0.2, 0), (3, 0, 0.1), (7, 0.085, 0.085)])
+def test_the_answer_is_almost_never_less_likely_than_the_truth(distance, sigma_gkp, sigma):
+    model = surface_model(distance, sigma_gkp, sigma)
+    shifts = (
+        model.shift_matrix @ np.random.default_rng(1).standard_normal((model.shift_matrix.shape[1], 500))
+    ).T / SQRT_PI
+    wraps, columns = np.rint(shifts).astype(int), Columns(model)
+    fired = np.ascontiguousarray(wraps @ model.detector_matrix.T % 2 == 1)
+    points, _, _ = ClosestPoint(model).search(to_blocks((shifts - wraps) * SQRT_PI), fired)
+    true, precision = shifts[:, columns.outcomes], np.linalg.inv(columns.covariance.toarray())
+    found = true - wraps[:, columns.outcomes] + points
+    excess = (found @ precision * found - true @ precision * true).sum(axis=1) / 2
+    assert np.sum(excess > 0.01) <= 3 < np.sum(excess < -0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "count"), [({"sigma_gkp": 0.21}, 12_000), ({"sigma_gkp": 0.21, "rounds": 25}, 1500)]
+)
+def test_gain_over_correlated(options, count):
+    """Over 2.5 times, where the expected gain of 4 lies three standard errors above."""
+    model = surface_model(5, **options)
+    shots = gkp.Sampler(model, seed=201).sample(count)
+    assert (
+        mistakes(model, "gkp-correlated", shots).sum() > 2.5 * mistakes(model, "gkp-closest", shots).sum() > 0
+    )
+
+
+def noisy_surface_code():
+    qubits = stim.Circuit.generated(
+        "surface_code:rotated_memory_x", distance=3, rounds=3, after_clifford_depolarization=0.01
+    )
+    return gkp.ShiftModel(gkp.lift(qubits, noise=gkp.Noise(sigma_gkp=0.21)))
+
+
+@pytest.mark.parametrize(
+    ("model", "width", "count"),
+    [
+        (lambda: surface_model(9, 0.21), 1, 400),
+        (lambda: surface_model(3, 0.24, scheme="teleport"), None, 3000),
+        (noisy_surface_code, None, 3000),
+    ],
+    ids=["a beam that is always lost", "teleportation", "Pauli noise"],
+)
+def test_never_worse_than_correlated(model, width, count):
+    """Within two standard errors of the paired difference."""
+    shots = gkp.Sampler(model := model(), seed=202).sample(count)
+    correlated, closest = (
+        mistakes(model, "gkp-correlated", shots),
+        mistakes(model, "gkp-closest", shots, beam_width=width),
+    )
+    assert closest.sum() - correlated.sum() <= 2 * (correlated != closest).sum() ** 0.5
+
+
+def test_a_colour_code_orders_the_three_decoders_that_take_it():
+    """The first gain is over three standard errors."""
+    qubits = stim.Circuit.generated("color_code:memory_xyz", distance=3, rounds=4)
+    model = gkp.ShiftModel(gkp.lift(qubits, noise=gkp.Noise(sigma_gkp=0.21), scheme="steane"))
+    plain, correlated, closest = (
+        collect(model, name, 4000).errors for name in ("gkp-bposd", "gkp-correlated-bposd", "gkp-closest")
+    )
+    assert plain - correlated > 3 * (plain + correlated) ** 0.5
+    assert closest <= correlated
+
+
+def test_the_correction_explains_the_shot_whatever_its_company():
+    model = surface_model(5, 0.23)
+    shots, decoder = gkp.Sampler(model, seed=203).sample(30), gkp.Decoder(model, "gkp-closest", beam_width=16)
+    for index, predicted in enumerate(decoder.decode_batch(**seen(shots))):
+        flipped = combine(decoder.correction(**seen(shots, index)))
+        assert flipped == tuple(
+            tuple(np.flatnonzero(row)) for row in (shots.detection_events[index], predicted)
+        )
+
+
+def test_limits_and_settings_are_refused_by_name(tmp_path):
+    model, options = (
+        surface_model(3, 0.2),
+        {"out": tmp_path / "s.csv", "noises": [gkp.Noise(sigma_gkp=0.2)], "max_shots": 1},
+    )
+    with pytest.raises(ValueError, match="Use gkp-correlated"):
+        gkp.sweep(distances=[5], rounds=2000, decoders=["gkp-closest"], **options)
+    with pytest.raises(ValueError, match="gkp-closest alone"):
+        gkp.sweep(distances=[3], beam_width=8, **options)
+    with pytest.raises(ValueError, match="beam_width must be"):
+        gkp.sinter_samplers()["gkp-closest"].compiled_sampler_for_task(
+            sinter.Task(circuit=model.circuit, json_metadata={"beam_width": 0})
+        )
+    with pytest.raises(ValueError, match="Ask gkp-correlated"):
+        gkp.Decoder(model, "gkp-closest").detector_error_model(
+            residues=np.zeros(104), detection_events=np.zeros(32)
+        )
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_a_sweep_records_the_beam_width_and_keeps_widths_apart(tmp_path):
+    options = {
+        "out": tmp_path / "s.csv",
+        "distances": [3],
+        "noises": [gkp.Noise(sigma_gkp=0.25)],
+        "max_shots": 200,
+        "workers": 1,
+    }
+    for width in None, 2:
+        gkp.sweep(decoders=["gkp-closest", "gkp-hard"], beam_width=width, **options)
+    stats = gkp.read_stats(options["out"])
+    assert sorted(task.json_metadata.get("beam_width", 0) for task in stats) == [0, 2, 1024]
+    figure = gkp.plot_error_rates(stats)
+    assert len(figure.axes) == 1
+    assert "gkp-closest (beam_width 2)" in [text.get_text() for text in figure.legends[0].get_texts()]
