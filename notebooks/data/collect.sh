@@ -28,6 +28,10 @@ cases --case I --sigma-gkp 0.2 "${far[@]}"
 cases --case II --sigma 0.093 "${far[@]}"
 cases --case III --sigma 0.084 "${far[@]}"
 
+# The closest-point decoder, with the sign pattern that suits it.
+sweep closest.csv --all-sum --distance 5:9 --sigma-gkp 0.225:0.24:0.005 --decoder gkp-closest \
+    --max-shots 30000 --max-errors 150
+
 # Other schemes.
 teleport=(schemes.csv --scheme teleport --distance 5:13 --max-shots 100000 --max-errors 2000)
 sweep "${teleport[@]}" --squeezing-db 9.5:10.1:0.1 --decoder gkp-correlated

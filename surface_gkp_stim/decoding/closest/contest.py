@@ -7,6 +7,7 @@ So a place is *in doubt* for a direction until its own search has found the like
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from surface_gkp_stim.compiled.jit import inlined, kernel, routine
 from surface_gkp_stim.compiled.lanes import LANES, load, store
@@ -51,6 +52,8 @@ class Contest(NamedTuple):
     beam: Beam
     best: Incumbent
     doubts: Array  # [direction, column]
+    flips: Array  # Per column, a hash of its observables that adds up as they do.
+    contested: Array  # The columns of every cluster seen that flips an observable.
     step: Array
     values: Array
 
@@ -68,9 +71,19 @@ def new_contest(columns: Columns, width: int) -> Contest:
         beam=new_beam(count, max(width, _WIDTH_ON_EDGES)),
         best=new_incumbent(count),
         doubts=np.zeros((2, count), np.bool_),
+        flips=_hash_observables(columns.observables),
+        contested=np.zeros(count, np.bool_),
         step=np.zeros(count, np.int32),
         values=np.zeros(count, np.float32),
     )
+
+
+def _hash_observables(observables: scipy.sparse.csc_matrix) -> Array:
+    entries, hashes = observables.tocoo(), np.zeros(observables.shape[1], np.int64)
+    np.bitwise_xor.at(
+        hashes, entries.col, np.random.default_rng(0).integers(1, 1 << 62, observables.shape[0])[entries.row]
+    )
+    return hashes
 
 
 @inlined
@@ -107,6 +120,11 @@ def _cross(c: Contest, direction: int) -> float:
             cluster = best.cluster[: gather_cluster(best, c.neighbours, step, start)]
             rise = take_if_likelier(best, c.bases, step, cluster)
             gain -= min(rise, 0.0)
+            flipped = 0
+            for column in cluster:
+                flipped ^= c.flips[column] * (step[column] & 1)
+            for column in cluster:
+                c.contested[column] |= flipped != 0
             if len(cluster) > _TIE_SIZE or abs(rise) > _TIE_COST:
                 for column in cluster:
                     c.doubts[direction ^ (rise < 0), column] = True
@@ -185,17 +203,33 @@ def _first_point(
 
 
 @inlined
-def _search_shot(c: Contest, residues: Array, detection_events: Array) -> None:
+def _search_contested(c: Contest) -> None:
+    """A string that flips an observable can only be undone whole, which a focus on smaller doubts never
+    allows."""
+    for _ in range(_TRIES if _any(c.contested) else 0):
+        gain = 0.0
+        for direction in range(2):
+            for column in range(len(c.contested)):
+                c.doubts[direction, column] = c.contested[column]
+            gain += _search_doubts(c, direction, c.most_width)
+        if gain < 1:
+            break
+
+
+@inlined
+def _search_shot(c: Contest, residues: Array, detection_events: Array) -> bool:
+    """Returns whether the first two beams differed."""
     width, backward = min(max(_LEAST_WIDTH, c.most_width // _FIRST_SHARE), c.most_width), np.int64(1)
     _first_point(c, c.bases[0], residues, detection_events, c.best.point, width, _FIRST_SLACK)
     for block in range(len(c.beam.forms)):
         store(c.best.innovations[0], block, load(c.beam.innovations, block))
     _search_everywhere(c, c.bases[1], residues, c.best.point, width, _FIRST_SLACK)
-    c.doubts[:] = False
+    c.doubts[:], c.contested[:] = False, False
     if _any(c.step):
         _innovate(c, backward, residues)
         _cross(c, backward)
-    if width < c.most_width and c.doubts.sum() > _HARD_SHARE * len(c.step):
+    doubts = c.doubts.sum()
+    if doubts > _HARD_SHARE * len(c.step) and width < c.most_width:
         width = min(_GROWTH * width, c.most_width)
         c.doubts[:] = False
         for direction in range(2):
@@ -210,13 +244,14 @@ def _search_shot(c: Contest, residues: Array, detection_events: Array) -> None:
                     gain += _search_doubts(c, direction, width)
             if gain < 1:
                 break
+    _search_contested(c)
+    return doubts > 0 or _any(c.contested)
 
 
 @kernel
 def search_shots(c: Contest, residues: Array, detection_events: Array, points: Array, doubted: Array) -> None:
     for shot in range(len(residues)):
-        _search_shot(c, residues[shot], detection_events[shot])
-        doubted[shot] = _any(c.doubts[0]) or _any(c.doubts[1])
+        doubted[shot] = _search_shot(c, residues[shot], detection_events[shot])
         for column in range(len(c.step)):
             points[shot, column] = c.best.point[column]
 
@@ -231,12 +266,14 @@ def challenge_shots(
     """
     best, step = c.best, c.step
     for shot in range(len(residues)):
-        _first_point(c, by_edges, residues[shot], edges[shot], best.point, _WIDTH_ON_EDGES, _SLACK)
+        _first_point(c, by_edges, residues[shot], edges[shot], best.point, np.int64(_WIDTH_ON_EDGES), _SLACK)
         for direction in range(2):
             _innovate(c, direction, residues[shot])
         for column in range(len(step)):
             step[column] = points[shot, column] - best.point[column]
             theirs[shot, column] = best.point[column] & 1
+        c.contested[:] = False
         _cross(c, np.int64(0))
+        _search_contested(c)
         for column in range(len(step)):
             points[shot, column] = best.point[column]

@@ -110,12 +110,15 @@ class ClosestPoint(Method):
         search_shots(self._contest, residues, detection_events, points, doubted)
         if (wrong := np.flatnonzero(~self._explains(points & 1, detection_events))).size:
             raise NoSolutionError(int(wrong[0]))
-        hard = np.flatnonzero(doubted)
+        hard, edges = np.flatnonzero(doubted), np.zeros((0, len(self._rival.symptoms)), np.bool_)
+        if len(hard):
+            edges = self._rival.choose(
+                to_blocks(measured[hard // LANES, :, hard % LANES]), detection_events[hard]
+            )
+            differ = ~self._agree(points[hard] & 1, edges)
+            hard, edges = hard[differ], edges[differ]
         if not len(hard):
-            return points, hard, np.zeros((0, len(self._rival.symptoms)), np.bool_)
-        edges = self._rival.choose(
-            to_blocks(measured[hard // LANES, :, hard % LANES]), detection_events[hard]
-        )
+            return points, hard, edges
         (basis, spare), merged, theirs = (
             self._by_edges,
             points[hard],
@@ -125,10 +128,17 @@ class ClosestPoint(Method):
             self._contest, basis, residues[hard], np.pad(edges, [(0, 0), (0, spare)]), merged, theirs
         )
         # Edges that are parts of faults may belong to no point. The rival's word then holds.
-        agree = _flips(self._columns.observables, theirs) == _flips(self._rival.engine.observables, edges)
-        ranked = self._explains(theirs, detection_events[hard]) & agree.all(axis=1)
+        ranked = self._explains(theirs, detection_events[hard]) & self._agree(theirs, edges)
         points[hard[ranked]] = merged[ranked]
         return points, hard[~ranked], edges[~ranked]
+
+    def _agree(self, parities: Array, edges: Array) -> Array:
+        """Whether columns of ours and edges of the rival's flip the same observables."""
+        ours, theirs = (
+            _flips(self._columns.observables, parities),
+            _flips(self._rival.engine.observables, edges),
+        )
+        return (ours == theirs).all(axis=1)
 
     def _explains(self, parities: Array, detection_events: Array) -> Array:
         return (_flips(self._columns.detectors, parities) == detection_events).all(axis=1)
