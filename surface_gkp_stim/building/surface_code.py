@@ -48,7 +48,8 @@ def surface_gkp_circuit(
         noise: The noise of every mode that `mode_noise` leaves out.
         rounds: By default `distance`, or 1 for code capacity.
         scheme: "steane" (arXiv:1908.03579), "teleport" (arXiv:2103.06994) or "code-capacity".
-        all_sum: Use SUM where the paper's X checks use inverse SUM, which amplifies noise.
+        all_sum: Use SUM where the paper's X checks use inverse SUM, which amplifies noise but
+            suits the decoders that use correlations.
         reuse_check_modes: Let check modes serve as GKP ancillas, for 2d² modes in all.
         mode_noise: The noise of single modes, by index. An ancilla follows the mode that it corrects.
 

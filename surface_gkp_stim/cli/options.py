@@ -45,7 +45,11 @@ def add_layout_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rounds", type=int, help="noisy rounds (default: the distance; 1 for code capacity)"
     )
-    parser.add_argument("--all-sum", action="store_true", help="use SUM where X checks use inverse SUM")
+    parser.add_argument(
+        "--all-sum",
+        action="store_true",
+        help="use SUM where X checks use inverse SUM; better with gkp-closest",
+    )
     parser.add_argument("--reuse-check-modes", action="store_true", help="check modes double as GKP ancillas")
 
 

@@ -77,8 +77,7 @@ class ClosestPoint(Method):
 
     @functools.cached_property
     def _by_edges(self) -> tuple[Basis, int]:
-        """The basis with a check for each of the rival's edges, and how many more keep its unknown columns
-        even."""
+        """The basis with a check for each of the rival's edges, and how many more keep other columns even."""
         members = [self._rival.edges.known_edges(symptom) for symptom in self._columns.symptoms]
         spare = itertools.count(len(self._rival.symptoms))
         rows = [[next(spare)] if edges is None else edges for edges in members]
@@ -102,8 +101,7 @@ class ClosestPoint(Method):
         return chosen
 
     def search(self, measured: Array, detection_events: Array) -> tuple[Array, Array, Array]:
-        """Each shot's whole numbers; then the shots in which the rival's edges stand instead, and those
-        edges."""
+        """Each shot's whole numbers; the shots in which the rival's edges stand instead; and those edges."""
         assert self._contest is not None
         residues = self._columns.residues(measured, detection_events)
         points, doubted = np.zeros(residues.shape, np.int32), np.zeros(len(residues), np.bool_)
@@ -119,11 +117,8 @@ class ClosestPoint(Method):
             hard, edges = hard[differ], edges[differ]
         if not len(hard):
             return points, hard, edges
-        (basis, spare), merged, theirs = (
-            self._by_edges,
-            points[hard],
-            np.zeros(points[hard].shape, np.bool_),
-        )
+        (basis, spare), merged = self._by_edges, points[hard]
+        theirs = np.zeros(merged.shape, np.bool_)
         challenge_shots(
             self._contest, basis, residues[hard], np.pad(edges, [(0, 0), (0, spare)]), merged, theirs
         )
@@ -134,11 +129,8 @@ class ClosestPoint(Method):
 
     def _agree(self, parities: Array, edges: Array) -> Array:
         """Whether columns of ours and edges of the rival's flip the same observables."""
-        ours, theirs = (
-            _flips(self._columns.observables, parities),
-            _flips(self._rival.engine.observables, edges),
-        )
-        return (ours == theirs).all(axis=1)
+        theirs = _flips(self._rival.engine.observables, edges)
+        return (_flips(self._columns.observables, parities) == theirs).all(axis=1)
 
     def _explains(self, parities: Array, detection_events: Array) -> Array:
         return (_flips(self._columns.detectors, parities) == detection_events).all(axis=1)

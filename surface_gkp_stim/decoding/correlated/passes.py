@@ -6,7 +6,7 @@ import numpy as np
 
 from surface_gkp_stim.compiled.jit import inlined, kernel
 from surface_gkp_stim.compiled.lane_math import log
-from surface_gkp_stim.compiled.lanes import LANES, load, store
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, load, store
 from surface_gkp_stim.decoding.correlated.annealing import Annealer, run_and_vote, start_run, sweep
 from surface_gkp_stim.decoding.correlated.exact import Exact, fill_exact_odds
 from surface_gkp_stim.decoding.correlated.parity_messages import evidence, unexplained_lanes
@@ -43,7 +43,7 @@ def weigh_quickly(
             explained[block * LANES + lane] = not lanes >> lane & 1
 
 
-class Runs(NamedTuple):
+class _Runs(NamedTuple):
     nudges: Array  # A row for each run.
     sweeps: int
     # One block of scratch, with a run of some shot in each lane.
@@ -61,7 +61,7 @@ def _collect_votes(votes: Array, totals: Array, lane: int) -> None:
 def vote_thoroughly(
     exact: Exact,
     a: Annealer,
-    runs: Runs,
+    runs: _Runs,
     residues: Array,
     detection_events: Array,
     edge_votes: Array,
@@ -88,3 +88,16 @@ def vote_thoroughly(
         for lane in range(lanes):
             _collect_votes(a.edge_votes, edge_votes[(first + lane) // count], lane)
             _collect_votes(a.wrap_votes, wrap_votes[(first + lane) // count], lane)
+
+
+def thorough_odds(
+    exact: Exact, a: Annealer, nudges: Array, sweeps: int, residues: Array, detection_events: Array
+) -> tuple[Array, Array]:
+    """Per shot, the odds of each edge, and of each wrap if the annealer counts those."""
+    fired = np.zeros((LANES, detection_events.shape[1]), np.bool_)
+    runs = _Runs(nudges, sweeps, aligned_zeros(1, residues.shape[1], LANES), fired)
+    edges, wraps = (
+        np.full((len(residues), len(votes)), 1e-30, np.float32) for votes in (a.edge_votes, a.wrap_votes)
+    )
+    vote_thoroughly(exact, a, runs, residues, detection_events, edges, wraps)
+    return edges[:, ::2] / edges[:, 1::2], wraps[:, ::2] / wraps[:, 1::2]

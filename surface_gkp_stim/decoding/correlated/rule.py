@@ -6,19 +6,11 @@ import numpy as np
 
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
 from surface_gkp_stim.compiled.sparse import from_blocks, to_blocks
-from surface_gkp_stim.decoding.correlated.annealing import (
-    Annealer,
-    make_nudges,
-    new_annealer,
-)
-from surface_gkp_stim.decoding.correlated.exact import (
-    compile_exact,
-    exact_wrap_odds,
-    weigh_exactly,
-)
+from surface_gkp_stim.decoding.correlated.annealing import make_nudges, new_annealer
+from surface_gkp_stim.decoding.correlated.exact import compile_exact, exact_wrap_odds, weigh_exactly
 from surface_gkp_stim.decoding.correlated.gaussian_messages import compile_gaussians
 from surface_gkp_stim.decoding.correlated.parity_messages import compile_parities
-from surface_gkp_stim.decoding.correlated.passes import Runs, vote_thoroughly, weigh_quickly
+from surface_gkp_stim.decoding.correlated.passes import thorough_odds, weigh_quickly
 from surface_gkp_stim.decoding.correlated.spots import Doubted, anneal_spots, new_spots
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.rules import Rule
@@ -34,6 +26,7 @@ _FIRM = 0.5
 # The radius and the sweeps of each spot in turn.
 _SPOTS = ((3, 12), (6, 24))
 _RUNS, _THOROUGH_SWEEPS, _NUDGE = 4, 24, 0.25
+_CALIBRATED_RUNS, _CALIBRATED_SWEEPS, _CALIBRATED_NUDGE = 32, 16, 0.28
 # Nudged runs disagree more than the truth warrants. This power of their odds was fitted to undo that.
 _SHARPENING = 1.8
 
@@ -66,8 +59,7 @@ class CorrelatedRule(Rule):
         self.chunk_scale = 4
 
     def weights(self, residues: Array, detection_events: Array) -> Array:
-        """A quick run settles most shots below threshold, and spots most others. The rest get a thorough
-        look."""
+        """A quick run settles most shots below threshold, and spots most others."""
         shots, weights = len(detection_events), self.weight_buffer(residues)
         if not self._large.any():
             weigh_exactly(self._exact, residues, detection_events, weights)
@@ -77,82 +69,51 @@ class CorrelatedRule(Rule):
             self._exact, self._annealer, self._quick_sweeps, residues, detection_events, weights, explained
         )
         hard = np.flatnonzero(~explained[:shots])
-        # With no shots at all, these are the calls that compile the kernels.
+        # With no shots at all, this is the call that compiles the other kernels.
         if len(hard) or not shots:
-            measured, fired, own = (
-                np.ascontiguousarray(residues[hard // LANES, :, hard % LANES]),
-                detection_events[hard],
-                weights[hard],
-            )
+            measured, own = np.ascontiguousarray(residues[hard // LANES, :, hard % LANES]), weights[hard]
             try:
-                left = (
-                    np.arange(len(hard)) if self._matcher is None else self._after_spots(measured, fired, own)
-                )
+                self._look_again(measured, detection_events[hard], own)
             except NoSolutionError as error:
                 raise NoSolutionError(int(hard[error.shot])) from None
-            if len(left) or not shots:
-                own[left, : len(self._exact.odds)] = -np.log(
-                    self._odds(self._annealer, self._nudges, _THOROUGH_SWEEPS, measured[left], fired[left])[0]
-                )
             weights[hard] = own
         return weights[:shots]
 
+    def _look_again(self, measured: Array, fired: Array, weights: Array) -> None:
+        left = np.arange(len(fired)) if self._matcher is None else self._after_spots(measured, fired, weights)
+        if len(left) or not len(fired):
+            odds, _ = thorough_odds(
+                self._exact, self._annealer, self._nudges, _THOROUGH_SWEEPS, measured[left], fired[left]
+            )
+            weights[left, : odds.shape[1]] = -np.log(odds)
+
     def _after_spots(self, measured: Array, fired: Array, weights: Array) -> Array:
-        """Improves these shots' weights where matching overrules them. Returns those that need the thorough
-        pass."""
+        """Improves the weights that matching overrules. Returns the shots that need the thorough pass."""
         assert self._matcher is not None
         shots, too_large = np.arange(len(fired)), []
         for radius, sweeps in _SPOTS:
-            own = weights[shots]
-            chosen = self._matcher.choose(own, fired[shots])
-            overruled = np.where(
-                chosen, own[:, : chosen.shape[1]] > _FIRM, own[:, : chosen.shape[1]] < -_FIRM
-            )
+            chosen = self._matcher.choose(own := weights[shots], fired[shots])
+            overruled = np.where(chosen, np.float32(1), np.float32(-1)) * own[:, : chosen.shape[1]] > _FIRM
             doubted = overruled.any(axis=1)
             if len(fired) and not doubted.any():
                 break
             shots = shots[doubted]
-            steady = aligned_zeros(padded(len(shots)), weights.shape[1])
-            if self._annealer.parities.any_steady:
-                weigh_exactly(self._exact, to_blocks(measured[shots]), fired[shots], steady)
             batch = Doubted(
-                measured[shots],
-                fired[shots],
-                steady,
-                chosen[doubted],
-                overruled[doubted],
-                own[doubted],
-                np.zeros(len(shots), np.bool_),
+                residues=measured[shots],
+                detection_events=fired[shots],
+                steady_weights=aligned_zeros(padded(len(shots)), weights.shape[1]),
+                chosen=chosen[doubted],
+                overruled=overruled[doubted],
+                weights=own[doubted],
+                annealed=np.zeros(len(shots), np.bool_),
             )
+            if self._annealer.parities.any_steady:
+                weigh_exactly(self._exact, to_blocks(batch.residues), fired[shots], batch.steady_weights)
             anneal_spots(self._spots, self._annealer, batch, radius, sweeps)
             weights[shots] = batch.weights
             too_large += shots[~batch.annealed].tolist()
             shots = shots[batch.annealed]
         return np.array(too_large, int)
-
-    def _odds(
-        self, annealer: Annealer, nudges: Array, sweeps: int, measured: Array, fired: Array
-    ) -> tuple[Array, Array]:
-        """The odds of each edge, and of each wrap if the annealer counts those, from a run for each nudge."""
-        edges = np.zeros((len(fired), len(annealer.edge_votes)), np.float32)
-        wraps = np.zeros((len(fired), len(annealer.wrap_votes)), np.float32)
-        vote_thoroughly(
-            self._exact,
-            annealer,
-            Runs(
-                nudges,
-                sweeps,
-                aligned_zeros(1, measured.shape[1], LANES),
-                np.zeros((LANES, fired.shape[1]), np.bool_),
-            ),
-            measured,
-            fired,
-            edges,
-            wraps,
-        )
-        return (edges[:, ::2] + 1e-30) / (edges[:, 1::2] + 1e-30), (wraps[:, ::2] + 1e-30) / (
-            wraps[:, 1::2] + 1e-30
-        )
 
     def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
         """Every shot gets many runs here: a settled shot is far too sure which of two harmless
@@ -163,10 +124,12 @@ class CorrelatedRule(Rule):
         if self._large.any():
             voting = self._annealer._replace(wrap_votes=aligned_zeros(2 * self.model.num_outcomes, LANES))
             measured = np.ascontiguousarray(from_blocks(residues, len(detection_events)))
-            annealed = to_blocks(self._odds(voting, self._many_nudges, 16, measured, detection_events)[1])
-            odds[:, self._large] = annealed[:, self._large].astype(np.float64) ** _SHARPENING
+            _, annealed = thorough_odds(
+                self._exact, voting, self._many_nudges, _CALIBRATED_SWEEPS, measured, detection_events
+            )
+            odds[:, self._large] = to_blocks(annealed)[:, self._large].astype(np.float64) ** _SHARPENING
         return odds / (1 + odds)
 
     @functools.cached_property
     def _many_nudges(self) -> Array:
-        return make_nudges(self.model.shift_matrix, runs=32, size=0.28)
+        return make_nudges(self.model.shift_matrix, runs=_CALIBRATED_RUNS, size=_CALIBRATED_NUDGE)
