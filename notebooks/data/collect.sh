@@ -29,8 +29,9 @@ cases --case II --sigma 0.093 "${far[@]}"
 cases --case III --sigma 0.084 "${far[@]}"
 
 # The closest-point decoder, with the sign pattern that suits it.
-sweep closest.csv --all-sum --distance 5:9 --sigma-gkp 0.225:0.24:0.005 --decoder gkp-closest \
-    --max-shots 30000 --max-errors 150
+closest=(closest.csv --all-sum --sigma-gkp 0.225:0.24:0.005 --decoder gkp-closest --max-errors 150)
+sweep "${closest[@]}" --distance 5 7 --max-shots 30000
+sweep "${closest[@]}" --distance 9 --max-shots 11000
 
 # Other schemes.
 teleport=(schemes.csv --scheme teleport --distance 5:13 --max-shots 100000 --max-errors 2000)

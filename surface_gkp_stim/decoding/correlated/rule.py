@@ -21,8 +21,8 @@ from surface_gkp_stim.model.shift_model import ShiftModel
 
 # The quick run needs a sweep less where wraps are this rare.
 _QUICK_SWEEPS, _RARE_WRAPS = 4, 0.02
-# Matching may overrule weights up to this, which are ties.
-_FIRM = 0.5
+# Matching may overrule weights up to this, which are ties. Where wraps are common, they are a lost run.
+_FIRM, _COMMON_WRAPS = 0.5, 0.055
 # The radius and the sweeps of each spot in turn.
 _SPOTS = ((3, 12), (6, 24))
 _RUNS, _THOROUGH_SWEEPS, _NUDGE = 4, 24, 0.25
@@ -47,9 +47,9 @@ class CorrelatedRule(Rule):
         )
         gaussians = compile_gaussians(model.shift_matrix, np.flatnonzero(self._large))
         self._annealer = new_annealer(gaussians, parities, model.num_outcomes)
-        self._quick_sweeps = _QUICK_SWEEPS - int(
-            p_err(np.sqrt(model.variances[self._large])).mean() < _RARE_WRAPS
-        )
+        wrapping = p_err(np.sqrt(model.variances[self._large])).mean()
+        self._quick_sweeps = _QUICK_SWEEPS - int(wrapping < _RARE_WRAPS)
+        self._firm = _FIRM if wrapping < _COMMON_WRAPS else 0.0
         self._nudges = make_nudges(model.shift_matrix, runs=_RUNS, size=_NUDGE)
         self._spots = new_spots(
             self._annealer, detectors, make_nudges(model.shift_matrix, runs=LANES, size=_NUDGE)
@@ -93,7 +93,9 @@ class CorrelatedRule(Rule):
         shots, too_large = np.arange(len(fired)), []
         for radius, sweeps in _SPOTS:
             chosen = self._matcher.choose(own := weights[shots], fired[shots])
-            overruled = np.where(chosen, np.float32(1), np.float32(-1)) * own[:, : chosen.shape[1]] > _FIRM
+            overruled = (
+                np.where(chosen, np.float32(1), np.float32(-1)) * own[:, : chosen.shape[1]] > self._firm
+            )
             doubted = overruled.any(axis=1)
             if len(fired) and not doubted.any():
                 break
