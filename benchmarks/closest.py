@@ -154,7 +154,7 @@ def tradeoff() -> None:
     """Also draws docs/decoders.png."""
     model = gkp.ShiftModel(surface(7, 0.21))
     entries = [(name, None) for name in ("gkp-hard", "gkp-analog", "gkp-correlated")]
-    entries += [("gkp-closest", width) for width in (4, 16, 128, 1024, 4096)]
+    entries += [("gkp-closest", width) for width in (4, 1024, 4096)]
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
     axes = figure.add_subplot(
         xscale="log", yscale="log", xlabel="decoding time per shot (µs)", ylabel="logical error rate per shot"
