@@ -199,8 +199,6 @@ from_bits = _unary(_WORDS, _FLOATS, lambda builder, value: builder.bitcast(value
 # These two read and write words as signed integers.
 to_integer = _unary(_FLOATS, _WORDS, lambda builder, value: builder.fptosi(value, _WORDS.llvm))
 to_float = _unary(_WORDS, _FLOATS, lambda builder, value: builder.sitofp(value, _FLOATS.llvm))
-# Bit k of the result is lane k of a comparison.
-pack_mask = _unary(_MASK, types.uint16, lambda builder, value: builder.bitcast(value, ir.IntType(LANES)))
 
 
 def _reduce_minimum(builder: Any, value: Any) -> Any:
@@ -211,6 +209,7 @@ def _reduce_minimum(builder: Any, value: Any) -> Any:
 
 
 smallest = _unary(_FLOATS, types.float32, _reduce_minimum)
+# Bit k of the result is lane k of a comparison.
 lane_bits = _unary(
     _MASK,
     types.int64,

@@ -40,3 +40,8 @@ def to_blocks(table: Array) -> Array:
 
 def from_blocks(blocks: Array, shots: int) -> Array:
     return blocks.transpose(0, 2, 1).reshape(len(blocks) * LANES, blocks.shape[1])[:shots]
+
+
+def pick_shots(blocks: Array, shots: Array) -> Array:
+    """The (shots, columns) table of these shots alone."""
+    return np.ascontiguousarray(blocks[shots // LANES, :, shots % LANES])

@@ -8,9 +8,9 @@ from surface_gkp_stim.compiled.lane_math import maximum
 from surface_gkp_stim.compiled.lanes import (
     LANES,
     absolute,
+    lane_bits,
     load,
     nearest,
-    pack_mask,
     splat,
     store,
     to_integer,
@@ -59,7 +59,7 @@ def _round_weights(s: State, scratch: Scratch, weights: Array) -> int:
         weight = load(weights, row)
         size = absolute(weight)
         store(s.weights, row, where(size < math.inf, to_integer(nearest(size * scale)) << 1, ABSENT))
-        if pack_mask(weight < 0.0):
+        if lane_bits(weight < 0.0):
             for edge in range(row * LANES, (row + 1) * LANES):
                 scratch.negative[count] = edge
                 count += weights[edge] < 0

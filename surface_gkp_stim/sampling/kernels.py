@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from surface_gkp_stim.compiled.jit import inlined, kernel
-from surface_gkp_stim.compiled.lanes import LANES, load, nearest, pack_mask, splat, store, to_integer
+from surface_gkp_stim.compiled.lanes import LANES, lane_bits, load, nearest, splat, store, to_integer
 from surface_gkp_stim.compiled.sparse import Rows
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
@@ -48,7 +48,7 @@ def read_out(plan: Plan, out: Blocks, block: int) -> None:
             shift += load(plan.normals, shifts.columns[entry]) * shifts.values[entry]
         wrap = nearest(shift)
         store(residues, outcome, (shift - wrap) * SQRT_PI)
-        plan.wraps[outcome] = pack_mask(to_integer(wrap) & 1 > 0)
+        plan.wraps[outcome] = lane_bits(to_integer(wrap) & 1 > 0)
     _write_parities(plan, plan.detectors, out.detection_events, block)
     _write_parities(plan, plan.observables, out.observables, block)
 

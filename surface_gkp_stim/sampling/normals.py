@@ -8,8 +8,8 @@ from surface_gkp_stim.compiled.lane_math import log, sin_cos
 from surface_gkp_stim.compiled.lanes import (
     Lanes,
     from_bits,
+    lane_bits,
     load,
-    pack_mask,
     splat,
     sqrt,
     store,
@@ -45,7 +45,7 @@ def _exponential(generator: _Generator) -> tuple[Lanes, _Generator]:
     """−ln u, with no largest value: a u below 2⁻¹² is 2⁻¹² times a fresh one, as often as need be."""
     word, generator = _next_word(generator)
     offset = splat(0.0)
-    while pack_mask(word < _TAIL_WORDS):
+    while lane_bits(word < _TAIL_WORDS):
         in_tail = word < _TAIL_WORDS
         fresh, generator = _next_word(generator)
         word = where(in_tail, fresh, word)

@@ -122,4 +122,4 @@ def evaluate_forms(basis: Basis, columns: Array, values: Array) -> None:
         value = np.float32(0)
         for entry in range(forms.starts[form], forms.starts[form + 1]):
             value += forms.values[entry] * columns[forms.columns[entry]]
-        values[form >> 4, form & 15] = value
+        values[form // LANES, form % LANES] = value

@@ -202,16 +202,17 @@ def _first_point(
         point[column] += c.step[column]
 
 
-@inlined
-def _search_contested(c: Contest) -> None:
-    """A string that flips an observable can only be undone whole, which a focus on smaller doubts never
-    allows."""
-    for _ in range(_TRIES if _any(c.contested) else 0):
+@routine
+def _search_while_gaining(c: Contest, width: int, contested: bool) -> None:
+    """Searches the doubts, or else the contested strings. A string that flips an observable can only be
+    undone whole, which a focus on smaller doubts never allows."""
+    for _ in range(_TRIES):
         gain = 0.0
         for direction in range(2):
-            for column in range(len(c.contested)):
+            for column in range(len(c.contested) if contested else 0):
                 c.doubts[direction, column] = c.contested[column]
-            gain += _search_doubts(c, direction, c.most_width)
+            if _any(c.doubts[direction]):
+                gain += _search_doubts(c, direction, width)
         if gain < 1:
             break
 
@@ -237,14 +238,8 @@ def _search_shot(c: Contest, residues: Array, detection_events: Array) -> bool:
             _cross(c, direction)
     while width < c.most_width and (_any(c.doubts[0]) or _any(c.doubts[1])):
         width = min(_GROWTH * width, c.most_width)
-        for _ in range(_TRIES):
-            gain = 0.0
-            for direction in range(2):
-                if _any(c.doubts[direction]):
-                    gain += _search_doubts(c, direction, width)
-            if gain < 1:
-                break
-    _search_contested(c)
+        _search_while_gaining(c, width, np.bool_(False))
+    _search_while_gaining(c, c.most_width, np.bool_(True))
     return doubts > 0 or _any(c.contested)
 
 
@@ -274,6 +269,6 @@ def challenge_shots(
             theirs[shot, column] = best.point[column] & 1
         c.contested[:] = False
         _cross(c, np.int64(0))
-        _search_contested(c)
+        _search_while_gaining(c, c.most_width, np.bool_(True))
         for column in range(len(step)):
             points[shot, column] = best.point[column]

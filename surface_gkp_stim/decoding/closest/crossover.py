@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surface_gkp_stim.compiled.jit import inlined, routine
-from surface_gkp_stim.compiled.lanes import LANES, absolute, aligned_zeros, load, pack_mask, padded, store
+from surface_gkp_stim.compiled.lanes import LANES, absolute, aligned_zeros, lane_bits, load, padded, store
 from surface_gkp_stim.compiled.sparse import Rows
 from surface_gkp_stim.decoding.closest.basis import Basis, to_innovations
 from surface_gkp_stim.inputs import Array
@@ -67,7 +67,7 @@ def _find_changes(best: Incumbent, basis: Basis, step: Array, columns: Array) ->
     block = first
     while block < len(best.changes) and block - basis.reach[block] <= last:
         to_innovations(basis, block, best.changes, first)
-        if pack_mask(absolute(load(best.changes, block)) > _SETTLED):
+        if lane_bits(absolute(load(best.changes, block)) > _SETTLED):
             last = max(last, block)
         block += 1
     return first, block

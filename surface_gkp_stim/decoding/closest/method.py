@@ -6,8 +6,7 @@ import itertools
 import numpy as np
 import scipy.sparse
 
-from surface_gkp_stim.compiled.lanes import LANES
-from surface_gkp_stim.compiled.sparse import to_blocks
+from surface_gkp_stim.compiled.sparse import pick_shots, to_blocks
 from surface_gkp_stim.decoding.bposd import BpOsdEngine
 from surface_gkp_stim.decoding.closest.basis import Basis, build_basis
 from surface_gkp_stim.decoding.closest.columns import Columns, search_order
@@ -110,9 +109,7 @@ class ClosestPoint(Method):
             raise NoSolutionError(int(wrong[0]))
         hard, edges = np.flatnonzero(doubted), np.zeros((0, len(self._rival.symptoms)), np.bool_)
         if len(hard):
-            edges = self._rival.choose(
-                to_blocks(measured[hard // LANES, :, hard % LANES]), detection_events[hard]
-            )
+            edges = self._rival.choose(to_blocks(pick_shots(measured, hard)), detection_events[hard])
             differ = ~self._agree(points[hard] & 1, edges)
             hard, edges = hard[differ], edges[differ]
         if not len(hard):

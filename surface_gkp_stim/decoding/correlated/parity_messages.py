@@ -12,8 +12,8 @@ from surface_gkp_stim.compiled.lanes import (
     Lanes,
     absolute,
     aligned_zeros,
+    lane_bits,
     load,
-    pack_mask,
     splat,
     store,
     to_bits,
@@ -177,8 +177,8 @@ def unexplained_lanes(p: ParityGraph, weights: Array) -> int:
     """A bit for each lane whose edges of negative weight do not give its detection events."""
     lanes = 0
     for detector in range(len(p.fired)):
-        parity = pack_mask(load(p.fired, detector) > 0.5)
+        parity = lane_bits(load(p.fired, detector) > 0.5)
         for entry in range(p.detectors.starts[detector], p.detectors.starts[detector + 1]):
-            parity ^= pack_mask(load(weights, p.detectors.columns[entry]) < 0.0)
+            parity ^= lane_bits(load(weights, p.detectors.columns[entry]) < 0.0)
         lanes |= parity
     return lanes

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
-from surface_gkp_stim.compiled.sparse import from_blocks, to_blocks
+from surface_gkp_stim.compiled.sparse import from_blocks, pick_shots, to_blocks
 from surface_gkp_stim.decoding.correlated.annealing import make_nudges, new_annealer
 from surface_gkp_stim.decoding.correlated.exact import compile_exact, exact_wrap_odds, weigh_exactly
 from surface_gkp_stim.decoding.correlated.gaussian_messages import compile_gaussians
@@ -71,7 +71,7 @@ class CorrelatedRule(Rule):
         hard = np.flatnonzero(~explained[:shots])
         # With no shots at all, this is the call that compiles the other kernels.
         if len(hard) or not shots:
-            measured, own = np.ascontiguousarray(residues[hard // LANES, :, hard % LANES]), weights[hard]
+            measured, own = pick_shots(residues, hard), weights[hard]
             try:
                 self._look_again(measured, detection_events[hard], own)
             except NoSolutionError as error:
