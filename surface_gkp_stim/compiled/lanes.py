@@ -113,7 +113,7 @@ def _define_operators() -> None:
     ]:
         _define(getattr(operator, f"__{name}__"), on_floats, on_words)
         _define(getattr(operator, f"__i{name}__"), on_floats, on_words)
-    for function, symbol in (operator.lt, "<"), (operator.gt, ">"):
+    for function, symbol in (operator.lt, "<"), (operator.gt, ">"), (operator.eq, "=="):
         _define(
             function,
             lambda builder, a, b, symbol=symbol: builder.fcmp_ordered(symbol, a, b),

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
+from surface_gkp_stim.compiled.jit import kernel
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, load, padded, store, transpose_tile
 from surface_gkp_stim.inputs import Array
 
 _CACHED_VALUES = 1 << 19
@@ -31,11 +32,23 @@ def chunk_size(values_per_shot: int, scale: int = 1) -> int:
 
 def to_blocks(table: Array) -> Array:
     """From (shots, columns) to (blocks, columns, LANES), filling up with zeros."""
-    whole = np.zeros((padded(len(table)), table.shape[1]), np.float32)
-    whole[: len(table)] = table
-    blocks = aligned_zeros(len(whole) // LANES, table.shape[1], LANES)
-    blocks[...] = whole.reshape(len(blocks), LANES, table.shape[1]).transpose(0, 2, 1)
+    blocks = aligned_zeros(padded(len(table)) // LANES, table.shape[1], LANES)
+    fill_blocks(np.require(table, np.float32, ["C", "W"]), blocks)
     return blocks
+
+
+@kernel
+def fill_blocks(table: Array, blocks: Array) -> None:
+    tiles = table.shape[1] // LANES
+    for shot in range(len(table)):
+        block, lane = blocks[shot // LANES], shot % LANES
+        for tile in range(tiles):
+            store(block, tile * LANES + lane, load(table[shot], tile))
+        for column in range(tiles * LANES, table.shape[1]):
+            block[column, lane] = table[shot, column]
+        if lane == LANES - 1 or shot == len(table) - 1:
+            for tile in range(tiles):
+                transpose_tile(block, tile * LANES, block, tile * LANES, 1)
 
 
 def from_blocks(blocks: Array, shots: int) -> Array:

@@ -2,20 +2,32 @@
 
 import functools
 import threading
+import warnings
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
+import scipy.sparse
 import scipy.special
 import stim
 
 from surface_gkp_stim.compiled.sparse import chunk_size, from_blocks, to_blocks
+from surface_gkp_stim.decoding.plausibility import Plausibility
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER, build_method, refuse_unused_width
+from surface_gkp_stim.gkp.units import lattice_spacing
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array, InputError, bit_table, real_array, require_same_shots, shot_table
-from surface_gkp_stim.matching.engines import solve_in_chunks
+from surface_gkp_stim.matching.engines import NoSolutionError, solve_in_chunks
+from surface_gkp_stim.model.records import Records
 from surface_gkp_stim.model.shift_model import ShiftModel, require_model
-from surface_gkp_stim.symptoms import target_text
+from surface_gkp_stim.symptoms import symptom_matrices, target_text
+
+
+class EdgeWeights(NamedTuple):
+    weights: Array
+    check_matrix: scipy.sparse.csc_matrix
+    observable_matrix: scipy.sparse.csc_matrix
 
 
 class Decoder:
@@ -23,6 +35,7 @@ class Decoder:
 
     `name` is any key of `sinter_samplers()`. `beam_width` is for `gkp-closest`: the most candidates that it
     keeps where it is in doubt, 1024 by default. Threads that share an instance take turns.
+    The first data that contradict the model get a warning.
     """
 
     def __init__(
@@ -33,6 +46,7 @@ class Decoder:
         self._model, self._name, self._beam_width = model, name, beam_width
         self._method = build_method(model, name, {"beam_width": beam_width})
         self._turn = threading.Lock()
+        self._warned = False
 
     def __reduce__(self) -> tuple[object, ...]:
         return functools.partial(Decoder, beam_width=self._beam_width), (self._model, self._name)
@@ -40,6 +54,59 @@ class Decoder:
     def decode_batch(self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike) -> Array:
         """The (shots, observables) flips predicted from (shots, outcomes) and (shots, detectors) arrays."""
         return self._in_chunks(self._method.predict, residues, detection_events)
+
+    def decode_homodyne(
+        self, values: npt.ArrayLike, *, hbar: float | None = None, spacing: float | None = None
+    ) -> Array:
+        """The (shots, observables) logical outcomes, corrected, from a (shots, measurements) table.
+
+        Args:
+            values: Quadratures as measured, in the order of the circuit's record. A measurement that is
+                no homodyne has its bit, 0 or 1.
+            hbar: The units, by [q, p] = iħ. By default ħ = 1, where logical 0 and 1 are √π apart.
+            spacing: That distance itself, in place of `hbar`.
+        """
+        table, unit = self._records.table(values), lattice_spacing(hbar, spacing)
+
+        def solve(rows: slice) -> Array:
+            residues, fired, flips = self._records.read(table[rows], unit, rows.start)
+            return self._method.predict(to_blocks(residues), fired) ^ flips ^ self._records.noiseless_outcomes
+
+        return self._checked(solve, len(table), lambda check: check.of_records(self._records, table, unit))
+
+    def gaps(self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike) -> Array:
+        """Per shot, the nats by which the best explanation beats the best with another logical outcome.
+
+        It is exact, for their weights, with the matching decoders. `gkp-closest` gives the least that its
+        search finds. It is infinite where no other outcome fits the detection events.
+        """
+        return self._in_chunks(self._method.gaps, residues, detection_events)
+
+    def edge_weights(self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike) -> EdgeWeights:
+        """What the engine gets, for a decoder of your own: `weights`, `check_matrix`, `observable_matrix`.
+
+        The weights are (shots, edges) in nats. Both matrices have a column per edge, and never change.
+        The `-bposd` decoders keep faults whole, where the others split them into edges.
+        """
+        symptoms = self._method.symptoms
+
+        def trimmed(blocks: Array, fired: Array) -> Array:
+            return self._method.weights(blocks, fired)[:, : len(symptoms)]
+
+        weights = self._in_chunks(trimmed, residues, detection_events)
+        return EdgeWeights(weights, *(matrix.copy() for matrix in self._matrices))
+
+    @functools.cached_property
+    def _matrices(self) -> tuple[scipy.sparse.csc_matrix, scipy.sparse.csc_matrix]:
+        return symptom_matrices(self._method.symptoms, self._model.num_detectors, self._model.num_observables)
+
+    @functools.cached_property
+    def _records(self) -> Records:
+        return Records(self._model)
+
+    @functools.cached_property
+    def _plausibility(self) -> Plausibility:
+        return Plausibility(self._model)
 
     def wrap_probabilities(self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike) -> Array:
         """The (shots, outcomes) probability that the weight rule gives each wrap, before matching."""
@@ -92,21 +159,37 @@ class Decoder:
         table = shot_table("residues", residues, self._model.num_outcomes, "homodyne outcome")
         fired = bit_table("detection_events", detection_events, self._model.num_detectors, "detector")
         require_same_shots(residues=table, detection_events=fired)
-        step = chunk_size(self._model.num_outcomes, self._method.chunk_scale)
 
         def solve(rows: slice) -> Array:
             _check_residues(table[rows], rows.start)
-            with self._turn:
-                return work(to_blocks(table[rows]), fired[rows]).copy()
+            return work(to_blocks(table[rows]), fired[rows])
 
-        return solve_in_chunks(solve, len(table), step)
+        return self._checked(solve, len(table), lambda check: check.of_residues(table, fired))
+
+    def _checked(
+        self, solve: Callable[[slice], Array], shots: int, doubt: Callable[[Plausibility], str | None]
+    ) -> Array:
+        step = chunk_size(self._model.num_outcomes, self._method.chunk_scale)
+        with self._turn:
+            try:
+                results = solve_in_chunks(solve, shots, step)
+            except NoSolutionError:
+                self._warn_once(doubt)
+                raise
+            self._warn_once(doubt)
+        return results
+
+    def _warn_once(self, doubt: Callable[[Plausibility], str | None]) -> None:
+        if not self._warned and (message := doubt(self._plausibility)):
+            warnings.warn(message, stacklevel=5)
+            self._warned = True
 
 
 def _check_residues(table: Array, first_shot: int) -> None:
-    valid = np.abs(table) <= SQRT_PI / 2 + 1e-3
-    if not valid.all():
-        shot, outcome = np.argwhere(~valid)[0]
+    limit = SQRT_PI / 2 + 1e-3
+    if not -limit <= table.min(initial=0) <= table.max(initial=0) <= limit:
+        shot, outcome = np.argwhere(~(np.abs(table) <= limit))[0]
         raise InputError(
-            f"residues[{first_shot + shot}, {outcome}] is {table[shot, outcome]}, outside ±√π/2. "
-            "Subtract the nearest multiple of √π from each outcome."
+            f"residues[{first_shot + shot}, {outcome}] is {table[shot, outcome]}, outside ±√π/2. Subtract "
+            "the nearest multiple of √π, in units with ħ = 1, or give raw values to decode_homodyne."
         )

@@ -1,15 +1,19 @@
 """What every decoder offers, and the usual way to offer it: weights, then an engine."""
 
 import abc
+import functools
 
 import numpy as np
 
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.rules import Rule
-from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.matching.engines import Engine
+from surface_gkp_stim.matching.gaps import GapFinder
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.symptoms import Symptom
+
+NO_GAPS = "Only the gkp-* matching decoders and gkp-closest give gaps. Choose one of those."
 
 
 class Method(abc.ABC):
@@ -26,6 +30,13 @@ class Method(abc.ABC):
     @abc.abstractmethod
     def predict(self, residues: Array, detection_events: Array) -> Array:
         """The (shots, observables) flips."""
+
+    @abc.abstractmethod
+    def predict_with_gaps(self, residues: Array, detection_events: Array) -> tuple[Array, Array]:
+        """Also, per shot, the nats by which the best explanation with other flips is less likely."""
+
+    def gaps(self, residues: Array, detection_events: Array) -> Array:
+        return self.predict_with_gaps(residues, detection_events)[1]
 
     @abc.abstractmethod
     def choose(self, residues: Array, detection_events: Array) -> Array:
@@ -50,6 +61,19 @@ class WeightsThenEngine(Method):
 
     def predict(self, residues: Array, detection_events: Array) -> Array:
         return self.engine.predict(self.rule.weights(residues, detection_events), detection_events)
+
+    @functools.cached_property
+    def _gap_finder(self) -> GapFinder:
+        if not self.engine.needs_graph:
+            raise InputError(NO_GAPS)
+        return GapFinder(self.engine.detectors, self.engine.observables)
+
+    def gaps(self, residues: Array, detection_events: Array) -> Array:
+        return self._gap_finder.gaps(self.rule.weights(residues, detection_events), detection_events)
+
+    def predict_with_gaps(self, residues: Array, detection_events: Array) -> tuple[Array, Array]:
+        shots = self.rule.weights(residues, detection_events), detection_events
+        return self.engine.predict(*shots), self._gap_finder.gaps(*shots)
 
     def choose(self, residues: Array, detection_events: Array) -> Array:
         return self.engine.choose(self.rule.weights(residues, detection_events), detection_events)

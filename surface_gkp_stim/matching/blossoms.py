@@ -18,16 +18,19 @@ from surface_gkp_stim.matching.state import (
 
 
 @inlined
-def _link_up(s: State, region: int) -> Link:
+def link_up(s: State, region: int) -> Link:
     return get_link(s.mates if s.regions[region].rate == OUTER else s.parents, region)
 
 
 @inlined
-def _common_ancestor(s: State, a: int, b: int) -> int:
-    """Climbs from two outer regions in turn, so the cost is that of the cycle and not of the tree."""
+def common_ancestor(s: State, a: int, b: int) -> int:
+    """Climbs from two outer regions in turn, so the cost is that of the cycle and not of the tree.
+
+    Returns NONE if they are in different trees.
+    """
     counters = s.counters[0]
     counters.visit += 1
-    while True:
+    while a != NONE or b != NONE:
         if a != NONE:
             if s.regions[a].visit == counters.visit:
                 return a
@@ -35,10 +38,11 @@ def _common_ancestor(s: State, a: int, b: int) -> int:
             mate = s.mates[a].far
             a = NONE if mate == NONE else s.events[s.parents[s.events[mate].top].far].top
         a, b = b, a
+    return NONE
 
 
 @inlined
-def _set_top(s: State, region: int, top: int) -> None:
+def set_top(s: State, region: int, top: int) -> None:
     event = s.regions[region].first_event
     while event != s.regions[region].last_event:
         s.events[event].top = top
@@ -62,17 +66,17 @@ def _new_blossom(s: State) -> int:
 def _close_cycle(s: State, link: Link) -> int:
     """Chains siblings down the tree to the near end of `link`, across it and back up. Returns the base."""
     a, b = s.events[link[0]].top, s.events[link[1]].top
-    base = _common_ancestor(s, a, b)
+    base = common_ancestor(s, a, b)
     set_link(s.cycles, a, link)
     s.regions[a].sibling = b
     while a != base:
-        up = _link_up(s, a)
+        up = link_up(s, a)
         above = s.events[up[1]].top
         set_link(s.cycles, above, reverse(up))
         s.regions[above].sibling = a
         a = above
     while b != base:
-        up = _link_up(s, b)
+        up = link_up(s, b)
         set_link(s.cycles, b, up)
         s.regions[b].sibling = s.events[up[1]].top
         b = s.regions[b].sibling
@@ -93,7 +97,7 @@ def form_blossom(s: State, link: Link) -> None:
 
     child = base
     while True:
-        _set_top(s, child, index)
+        set_top(s, child, index)
         s.regions[child].blossom = index
         blossom.last_event = s.regions[child].last_event
         child = s.regions[child].sibling
@@ -121,7 +125,7 @@ def open_blossom(s: State, index: int) -> None:
     child = blossom.child
     while s.regions[child].blossom == index:
         s.regions[child].blossom = NONE
-        _set_top(s, child, child)
+        set_top(s, child, child)
         child = s.regions[child].sibling
 
     entrance, outlet = s.events[s.parents[index].near].top, s.events[s.mates[index].near].top

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros
 from surface_gkp_stim.inputs import Array, InputError
-from surface_gkp_stim.matching.graph import MASK_BITS, build_graph
+from surface_gkp_stim.matching.graph import MASK_BITS, Graph, build_graph
 from surface_gkp_stim.matching.queue import KIND_BITS
 from surface_gkp_stim.matching.shots import Batch, Scratch, match_shots
 from surface_gkp_stim.matching.state import new_state
@@ -30,13 +30,15 @@ class NoSolutionError(InputError):
 
 def solve_in_chunks(solve: Callable[[slice], Array], shots: int, step: int) -> Array:
     """Joins the results for each `step` shots. With no shots, one empty chunk still gives the shape."""
-    results = []
     for start in range(0, max(1, shots), step):
         try:
-            results.append(solve(slice(start, start + step)))
+            part = solve(slice(start, start + step))
         except NoSolutionError as error:
             raise NoSolutionError(start + error.shot) from None
-    return np.concatenate(results)
+        if not start:
+            results = np.empty((shots, *part.shape[1:]), part.dtype)
+        results[start : start + step] = part
+    return results
 
 
 class Engine(abc.ABC):
@@ -61,23 +63,35 @@ class Engine(abc.ABC):
         return ((self.observables @ chosen.T).T & 1).astype(np.bool_)
 
 
-class BlossomEngine(Engine):
-    def __init__(self, detectors: scipy.sparse.csc_matrix, observables: scipy.sparse.csc_matrix) -> None:
-        super().__init__(detectors, observables)
-        num_nodes = detectors.shape[0]
-        if num_nodes > MAX_DETECTORS:
-            raise InputError(f"Matching takes at most {MAX_DETECTORS:,} detectors, not {num_nodes:,}.")
-        self._graph = build_graph(detectors, observables)
-        self._state = new_state(self._graph, queue_capacity=num_nodes + LANES)
+class Workspace:
+    """The compiled matcher's memory for one graph."""
+
+    def __init__(self, graph: Graph, num_detectors: int) -> None:
+        if num_detectors > MAX_DETECTORS:
+            raise InputError(f"Matching takes at most {MAX_DETECTORS:,} detectors, not {num_detectors:,}.")
+        self.graph = graph
+        self.state = new_state(graph, queue_capacity=len(graph.first_arc) + LANES)
         # A queue key must hold an index, a kind and a time of up to one doubled weight per node.
-        spare_bits = 62 - KIND_BITS - 2 * int(self._state.counters["index_bits"][0])
-        self._scratch = Scratch(
-            ends=self._graph.ends,
-            fired=np.zeros(num_nodes, np.bool_),
-            negative=np.zeros(len(self._state.weights) + 1, np.int32),
+        spare_bits = 62 - KIND_BITS - 2 * int(self.state.counters["index_bits"][0])
+        self.scratch = Scratch(
+            ends=graph.ends,
+            fired=np.zeros(num_detectors, np.bool_),
+            negative=np.zeros(len(self.state.weights) + 1, np.int32),
             lane_maxima=aligned_zeros(LANES),
             levels=2.0 ** min(24, spare_bits),
         )
+
+    def recover(self, shot: int) -> None:
+        """After a kernel stopped at this shot: makes room for another try, if that is what it lacked."""
+        if not self.state.counters["overflowed"][0]:
+            raise NoSolutionError(shot)
+        self.state = new_state(self.graph, queue_capacity=2 * len(self.state.queue))
+
+
+class BlossomEngine(Engine):
+    def __init__(self, detectors: scipy.sparse.csc_matrix, observables: scipy.sparse.csc_matrix) -> None:
+        super().__init__(detectors, observables)
+        self._space = Workspace(build_graph(detectors, observables), detectors.shape[0])
 
     def choose(self, weights: Array, detection_events: Array) -> Array:
         return self._run(weights, detection_events, edge_rows=len(detection_events)).chosen
@@ -92,14 +106,12 @@ class BlossomEngine(Engine):
     def _run(self, weights: Array, detection_events: Array, edge_rows: int) -> Batch:
         shots = len(detection_events)
         while True:
-            chosen = np.zeros((edge_rows, len(self._graph.masks)), np.bool_)
+            chosen = np.zeros((edge_rows, self.detectors.shape[1]), np.bool_)
             batch = Batch(weights, detection_events, np.zeros(shots, np.int64), chosen)
-            done = match_shots(self._state, self._scratch, batch)
+            done = match_shots(self._space.state, self._space.scratch, batch)
             if done == shots:
                 return batch
-            if not self._state.counters["overflowed"][0]:
-                raise NoSolutionError(done)
-            self._state = new_state(self._graph, queue_capacity=2 * len(self._state.queue))
+            self._space.recover(done)
 
 
 class PyMatchingEngine(Engine):

@@ -11,7 +11,7 @@ from surface_gkp_stim.matching.growth import (
     schedule_region,
     set_rate,
 )
-from surface_gkp_stim.matching.queue import CLAIM, KIND_BITS, VANISH, pop, unpack
+from surface_gkp_stim.matching.queue import COLLIDE, KIND_BITS, VANISH, pop, unpack
 from surface_gkp_stim.matching.state import (
     ABSENT,
     FROZEN,
@@ -76,46 +76,55 @@ def _join_tree(s: State, region: int, rate: int) -> None:
 
 
 @inlined
-def _collide(s: State, origin: int, arc: int) -> bool:
-    """Handles a front that has met something. Returns whether that matched the root."""
-    near, to = s.nodes[origin], s.arcs[arc].to
-    mask = near.mask ^ s.masks[s.arcs[arc].edge]
+def extend_tree(s: State, link: Link) -> None:
+    """Hangs the matched region at the far end of `link`, and its mate, under the one at the near end."""
+    met = s.events[link[1]].top
+    set_link(s.parents, met, reverse(link))
+    _join_tree(s, met, INNER)
+    _join_tree(s, s.events[s.mates[met].far].top, OUTER)
+
+
+@inlined
+def link_across(s: State, origin: int) -> Link:
+    """The path along which a node's front has met another region, or the boundary."""
+    near = s.nodes[origin]
+    to, mask = s.arcs[near.arc].to, near.mask ^ s.masks[s.arcs[near.arc].edge]
     if to == BOUNDARY:
-        _augment(s, (near.owner + 0, BOUNDARY + 0, mask))
+        return near.owner + 0, BOUNDARY + 0, mask
+    return near.owner + 0, s.nodes[to].owner + 0, mask ^ s.nodes[to].mask
+
+
+@inlined
+def link_through(s: State, event: int) -> Link:
+    """With no radius left at an inner event, the outer regions above and below touch through it."""
+    below, above = get_link(s.mates, event), get_link(s.parents, event)
+    return below[1], above[1], below[2] ^ above[2]
+
+
+@inlined
+def _collide(s: State, link: Link) -> bool:
+    """Handles a front that has met something. Returns whether that matched the root."""
+    if link[1] == BOUNDARY:
+        _augment(s, link)
         return True
-    far = s.nodes[to]
-    link = (near.owner + 0, far.owner + 0, mask ^ far.mask)
-    met = s.events[far.owner].top
-    mate = s.mates[met].far
+    met = s.events[link[1]].top
     if s.regions[met].rate == OUTER:
         form_blossom(s, link)
-    elif mate in (NONE, BOUNDARY):
+    elif s.mates[met].far in (NONE, BOUNDARY):
         set_link(s.mates, met, reverse(link))
         _augment(s, link)
         return True
     else:
-        set_link(s.parents, met, reverse(link))
-        _join_tree(s, met, INNER)
-        _join_tree(s, s.events[mate].top, OUTER)
+        extend_tree(s, link)
     return False
 
 
 @inlined
-def _vanish(s: State, index: int) -> None:
-    counters, region = s.counters[0], s.regions[index]
-    if region.rate != INNER or region.dual != counters.now:
-        return
-    if index >= counters.num_events:
-        open_blossom(s, index)
-    else:
-        # With no radius left here, the outer regions above and below touch through this event.
-        below, above = get_link(s.mates, index), get_link(s.parents, index)
-        form_blossom(s, (below[1], above[1], below[2] ^ above[2]))
+def grow_until_meeting(s: State) -> tuple[int, int]:
+    """Claims nodes and opens blossoms until something else is due.
 
-
-@inlined
-def _grow_tree(s: State) -> bool:
-    """Runs the queue until the root is matched. Returns False if it never can be."""
+    Returns VANISH and an inner event, COLLIDE and a node that the caller must schedule again, or NONE.
+    """
     counters = s.counters[0]
     while counters.queue_size > 0 and not counters.overflowed:
         key = pop(s)
@@ -123,17 +132,34 @@ def _grow_tree(s: State) -> bool:
         counters.now = moment >> KIND_BITS
         kind = moment & ((1 << KIND_BITS) - 1)
         if kind == VANISH:
-            _vanish(s, index)
+            if s.regions[index].rate == INNER and s.regions[index].dual == counters.now:
+                if index < counters.num_events:
+                    return kind, index
+                open_blossom(s, index)
         elif s.nodes[index].due == key:
             node = s.nodes[index]
             owner = s.events[node.owner]
             if arc_moment(s, node.arc, owner.top, owner.radius - node.distance) == moment:
-                if kind == CLAIM:
-                    claim_node(s, index, node.arc)
-                elif _collide(s, index, node.arc):
-                    return True
+                if kind == COLLIDE:
+                    return kind, index
+                claim_node(s, index, node.arc)
             schedule_node(s, index)
-    return False
+    return NONE, NONE
+
+
+@inlined
+def _grow_tree(s: State) -> bool:
+    """Runs the queue until the root is matched. Returns False if it never can be."""
+    while True:
+        kind, index = grow_until_meeting(s)
+        if kind == NONE:
+            return False
+        if kind == VANISH:
+            form_blossom(s, link_through(s, index))
+        elif _collide(s, link_across(s, index)):
+            return True
+        else:
+            schedule_node(s, index)
 
 
 @inlined

@@ -11,6 +11,7 @@ from surface_gkp_stim.compiled.lanes import (
     lane_bits,
     load,
     nearest,
+    smallest,
     splat,
     store,
     to_integer,
@@ -41,7 +42,12 @@ class Batch(NamedTuple):
 
 
 @inlined
-def _round_weights(s: State, scratch: Scratch, weights: Array) -> int:
+def levels_per_nat(scratch: Scratch) -> float:
+    return scratch.levels / -smallest(0.0 - load(scratch.lane_maxima, 0))
+
+
+@inlined
+def round_weights(s: State, scratch: Scratch, weights: Array) -> int:
     """Stores the magnitudes as even integers. Lists the negative edges, and returns their number."""
     rows = len(weights) // LANES
     largest = splat(1e-30)
@@ -49,12 +55,7 @@ def _round_weights(s: State, scratch: Scratch, weights: Array) -> int:
         size = absolute(load(weights, row))
         largest = maximum(where(size < math.inf, size, 0.0), largest)
     store(scratch.lane_maxima, 0, largest)
-    scale = scratch.levels
-    for lane in range(LANES):
-        value = scratch.levels / scratch.lane_maxima[lane]
-        scale = value if lane == 0 else min(scale, value)
-
-    count = 0
+    scale, count = levels_per_nat(scratch), 0
     for row in range(rows):
         weight = load(weights, row)
         size = absolute(weight)
@@ -67,7 +68,7 @@ def _round_weights(s: State, scratch: Scratch, weights: Array) -> int:
 
 
 @inlined
-def _find_events(s: State, scratch: Scratch, detection_events: Array, num_negative: int) -> int:
+def find_events(s: State, scratch: Scratch, detection_events: Array, num_negative: int) -> int:
     """Takes every negative edge, after which undoing one costs its magnitude. Returns what they flip."""
     fired, mask = detection_events, 0
     if num_negative:
@@ -93,8 +94,8 @@ def match_shots(s: State, scratch: Scratch, batch: Batch) -> int:
     counters, num_negative = s.counters[0], 0
     for shot in range(len(batch.detection_events)):
         if shot < len(batch.weights):
-            num_negative = _round_weights(s, scratch, batch.weights[shot])
-        mask = _find_events(s, scratch, batch.detection_events[shot], num_negative)
+            num_negative = round_weights(s, scratch, batch.weights[shot])
+        mask = find_events(s, scratch, batch.detection_events[shot], num_negative)
         matched = match_events(s)
         for event in range(counters.num_events):
             release_nodes(s, event, 0)

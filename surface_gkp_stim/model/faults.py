@@ -55,7 +55,7 @@ class _Probed:
         return found, others
 
 
-def _qubit_steps(timeline: Timeline) -> Iterator[tuple[int, steps.Step]]:
+def qubit_steps(timeline: Timeline) -> Iterator[tuple[int, steps.Step]]:
     for position, step in enumerate(timeline.steps):
         if not isinstance(step, steps.WrapFlip | steps.Shift | steps.GateNoise):
             yield position, step
@@ -64,7 +64,7 @@ def _qubit_steps(timeline: Timeline) -> Iterator[tuple[int, steps.Step]]:
 def find_faults(timeline: Timeline) -> Faults:
     circuit, probes_of = _Probed(), defaultdict(list)
     heralded: list[tuple[tuple[float, ...], int, int, int]] = []
-    for position, step in _qubit_steps(timeline):
+    for position, step in qubit_steps(timeline):
         for outcome, slot in timeline.wrap_sites(position):
             probes_of[outcome].append(circuit.probe(flip_name(slot), slot // 2))
         if isinstance(step, steps.HeraldedNoise):
@@ -79,7 +79,7 @@ def find_faults(timeline: Timeline) -> Faults:
     channels = [Channel(chances, *(found[probe] for probe in probes)) for chances, *probes in heralded]
     heralds, unheralded = condition_on_heralds(channels, [*wraps, *(fault.symptom for fault in paulis)])
     noisy = any(step.pauli_noise for step in timeline.steps)
-    plain = "\n".join(step.text for _, step in _qubit_steps(timeline)) if noisy else None
+    plain = "\n".join(step.text for _, step in qubit_steps(timeline)) if noisy else None
     return Faults(wraps, paulis + unheralded, heralds, plain)
 
 
@@ -90,7 +90,7 @@ def find_site_symptoms(timeline: Timeline) -> Iterable[tuple[Symptom, Symptom]]:
     """
     circuit = _Probed()
     sites: list[tuple[int, int]] = []
-    for position, step in _qubit_steps(timeline):
+    for position, step in qubit_steps(timeline):
         struck = [slot // 2 for _, slot in timeline.wrap_sites(position)]
         struck += step.qubits if isinstance(step, steps.PauliNoise) else ()
         struck += step.modes + step.steered if isinstance(step, steps.Shear) else ()

@@ -107,6 +107,7 @@ class Reset(Step):
 class Homodyne(Step):
     quadrature: int
     resets: bool
+    inverted: tuple[bool, ...]  # Per mode, whether its recorded bit is the opposite of what was read.
 
 
 @dataclass(frozen=True, kw_only=True)

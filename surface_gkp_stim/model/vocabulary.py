@@ -233,7 +233,11 @@ def _phase(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any
 def _homodyne(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
     name = instruction.name
     return steps.Homodyne(
-        **common, modes=_modes(instruction), quadrature=P if "X" in name else Q, resets="R" in name
+        **common,
+        modes=_modes(instruction),
+        quadrature=P if "X" in name else Q,
+        resets="R" in name,
+        inverted=tuple(target.is_inverted_result_target for target in instruction.targets_copy()),
     )
 
 

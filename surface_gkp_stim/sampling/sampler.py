@@ -8,9 +8,11 @@ import stim
 
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
 from surface_gkp_stim.compiled.sparse import chunk_size, from_blocks, rows_of
+from surface_gkp_stim.gkp.units import lattice_spacing
 from surface_gkp_stim.gkp.wraps import SQRT_PI
-from surface_gkp_stim.inputs import InputError, shot_count, whole_number
+from surface_gkp_stim.inputs import Array, InputError, shot_count, whole_number
 from surface_gkp_stim.model.shift_model import ShiftModel, require_model
+from surface_gkp_stim.sampling.homodyne import HomodyneSampler
 from surface_gkp_stim.sampling.kernels import Blocks, Plan, sample_blocks
 from surface_gkp_stim.sampling.normals import STATE_WORDS
 from surface_gkp_stim.sampling.shots import MAX_BYTES, Shots
@@ -87,23 +89,47 @@ class Sampler:
     def __reduce__(self) -> tuple[object, ...]:
         return functools.partial(Sampler, seed=self._seed), (self._model,), {"_calls": self._calls}
 
+    def _next_seeds(self) -> np.random.SeedSequence:
+        self._calls += 1
+        return np.random.SeedSequence(self._seed, n_children_spawned=2 * (self._calls - 1))
+
+    @functools.cached_property
+    def _homodyne(self) -> HomodyneSampler:
+        return HomodyneSampler(self._model)
+
+    def sample_homodyne(
+        self, shots: int, *, hbar: float | None = None, spacing: float | None = None
+    ) -> Array:
+        """Raw records, as `Decoder.decode_homodyne` takes them: a (shots, measurements) table.
+
+        The model fixes a value only up to twice the spacing, so each lies near 0 or near one spacing.
+        """
+        unit = lattice_spacing(hbar, spacing)
+        shots = _checked_shots(shots, 4 * self._model.circuit.num_measurements)
+        with self._turn:
+            return self._homodyne.sample(shots, self._next_seeds().spawn(1)[0], unit)
+
     def sample(self, shots: int) -> Shots:
-        shots, model = shot_count("shots", shots, 0), self._model
-        most = MAX_BYTES // (4 * model.num_outcomes + model.num_detectors + model.num_observables)
-        if shots > most:
-            raise InputError(
-                f"{shots:,} shots exceed the limit of {MAX_BYTES >> 30} GiB, which is {most:,} shots of this "
-                "circuit. Sample in batches, or use `surface-gkp sweep`, which keeps counts only."
-            )
+        model = self._model
+        shots = _checked_shots(shots, 4 * model.num_outcomes + model.num_detectors + model.num_observables)
         residues = np.empty((shots, model.num_outcomes), np.float32)
         detection_events = np.empty((shots, model.num_detectors), np.bool_)
         observables = np.empty((shots, model.num_observables), np.bool_)
         with self._turn:
-            self._blocks.restart(np.random.SeedSequence(self._seed, n_children_spawned=2 * self._calls))
-            self._calls += 1
+            self._blocks.restart(self._next_seeds())
             for start in range(0, shots, self._blocks.capacity):
                 count = min(self._blocks.capacity, shots - start)
                 blocks, rows = self._blocks.sample(count), slice(start, start + count)
                 residues[rows] = from_blocks(blocks.residues, count)
                 detection_events[rows], observables[rows] = blocks.detection_events, blocks.observables
         return Shots(residues=residues, detection_events=detection_events, observables=observables)
+
+
+def _checked_shots(shots: object, bytes_each: int) -> int:
+    count, most = shot_count("shots", shots, 0), MAX_BYTES // bytes_each
+    if count > most:
+        raise InputError(
+            f"{count:,} shots exceed the limit of {MAX_BYTES >> 30} GiB, which is {most:,} shots of this "
+            "circuit. Sample in batches, or use `surface-gkp sweep`, which keeps counts only."
+        )
+    return count

@@ -12,6 +12,7 @@ import scipy.sparse.csgraph
 
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros
 from surface_gkp_stim.compiled.sparse import from_blocks
+from surface_gkp_stim.decoding.closest.lattice import Lattice
 from surface_gkp_stim.decoding.correlated.exact import compile_exact, weigh_exactly
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.gkp.wraps import SQRT_PI
@@ -30,7 +31,7 @@ _LIGHTEST = 3.0
 _UNHERALDED = 30.0
 
 
-class Columns:
+class Columns(Lattice):
     """Outcomes come first, and then edges."""
 
     def __init__(self, model: ShiftModel) -> None:
@@ -46,9 +47,6 @@ class Columns:
         self.symptoms = [model.faults.wraps[k] for k in self.outcomes] + [
             edges.symptoms[k] for k in self._edges
         ]
-        self.detectors, self.observables = symptom_matrices(
-            self.symptoms, model.num_detectors, model.num_observables
-        )
 
         at_rest = aligned_zeros(1, model.num_outcomes, LANES), np.zeros((1, model.num_detectors), np.bool_)
         heaviest = np.where(
@@ -60,7 +58,10 @@ class Columns:
         shared = covariance[self.outcomes][:, self.outcomes]
         own = np.append(np.maximum(_JITTER * shared.diagonal(), _LEAST_VARIANCE), self._variances)
         shared.resize(len(own), len(own))
-        self.covariance = scipy.sparse.csr_matrix(shared + scipy.sparse.diags(own, shape=shared.shape))
+        super().__init__(
+            scipy.sparse.csr_matrix(shared + scipy.sparse.diags(own, shape=shared.shape)),
+            *symptom_matrices(self.symptoms, model.num_detectors, model.num_observables),
+        )
 
     def _weights(self, residues: Array, detection_events: Array) -> Array:
         weights = aligned_zeros(len(residues) * LANES, len(self._exact.weights))
@@ -77,26 +78,3 @@ class Columns:
             weights = self._weights(measured, detection_events)
             table[:, len(self.outcomes) :] = (0.5 - weights * self._variances).clip(0, 1) * self._signs
         return table
-
-
-def neighbours(columns: Columns) -> scipy.sparse.csr_matrix:
-    """Which columns share noise or a detector."""
-    shared = columns.detectors.astype(np.float32)
-    return scipy.sparse.csr_matrix((abs(columns.covariance) + shared.T @ shared) != 0)
-
-
-def search_order(columns: Columns, *, backward: bool) -> Array:
-    """One independent part after another. Within one, each column comes just before the first detector
-    that reads it, so that a doubt is checked soon after it arises."""
-    count, detectors = len(columns.symptoms), columns.detectors.astype(np.float32)
-    joined = scipy.sparse.bmat([[columns.covariance != 0, detectors.T], [detectors, None]])
-    parts = scipy.sparse.csgraph.connected_components(joined, directed=False)[1][:count]
-    sign = -1 if backward else 1
-    times = np.array([min((sign * k for k in symptom[0]), default=np.inf) for symptom in columns.symptoms])
-    links = columns.covariance.tocoo()
-    while True:  # A column with no detector goes with the outcomes that share its noise.
-        spread = times.copy()
-        np.minimum.at(spread, links.row, np.where(np.isinf(times[links.row]), times[links.col], np.inf))
-        if np.array_equal(spread, times):
-            return np.lexsort((sign * np.arange(count), times, parts))
-        times = spread

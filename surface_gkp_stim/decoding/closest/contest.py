@@ -20,7 +20,6 @@ from surface_gkp_stim.decoding.closest.basis import (
     to_innovations,
 )
 from surface_gkp_stim.decoding.closest.beam import Beam, new_beam, search
-from surface_gkp_stim.decoding.closest.columns import Columns, neighbours, search_order
 from surface_gkp_stim.decoding.closest.crossover import (
     Incumbent,
     gather_cluster,
@@ -28,6 +27,7 @@ from surface_gkp_stim.decoding.closest.crossover import (
     take_if_likelier,
 )
 from surface_gkp_stim.decoding.closest.echelon import solve_checks, step_from_forms
+from surface_gkp_stim.decoding.closest.lattice import Lattice
 from surface_gkp_stim.inputs import Array
 
 # The first two searches of a shot get this share of the width. Each later level multiplies it.
@@ -58,20 +58,20 @@ class Contest(NamedTuple):
     values: Array
 
 
-def new_contest(columns: Columns, width: int) -> Contest:
-    count = len(columns.symptoms)
+def new_contest(lattice: Lattice, width: int) -> Contest:
+    count = lattice.size
     forward, backward = (
-        build_basis(columns.covariance, columns.detectors, search_order(columns, backward=way))
+        build_basis(lattice.covariance, lattice.detectors, lattice.search_order(backward=way))
         for way in (False, True)
     )
     return Contest(
         bases=(forward, backward),
-        neighbours=rows_of(neighbours(columns)),
+        neighbours=rows_of(lattice.neighbours()),
         most_width=width,
         beam=new_beam(count, max(width, _WIDTH_ON_EDGES)),
         best=new_incumbent(count),
         doubts=np.zeros((2, count), np.bool_),
-        flips=_hash_observables(columns.observables),
+        flips=_hash_observables(lattice.observables),
         contested=np.zeros(count, np.bool_),
         step=np.zeros(count, np.int32),
         values=np.zeros(count, np.float32),
@@ -109,6 +109,15 @@ def _focus_on(c: Contest, basis: Basis, doubts: Array, links: int) -> None:
             c.beam.free[basis.uses.columns[entry]] = True
 
 
+@inlined
+def flipped_by(c: Contest, cluster: Array) -> bool:
+    """Whether `step`, on these columns, flips an observable."""
+    flipped = 0
+    for column in cluster:
+        flipped ^= c.flips[column] * (c.step[column] & 1)
+    return flipped != 0
+
+
 @routine
 def _cross(c: Contest, direction: int) -> float:
     """Merges `step` into the incumbent, and returns the gain. The loser doubts what is kept."""
@@ -120,11 +129,9 @@ def _cross(c: Contest, direction: int) -> float:
             cluster = best.cluster[: gather_cluster(best, c.neighbours, step, start)]
             rise = take_if_likelier(best, c.bases, step, cluster)
             gain -= min(rise, 0.0)
-            flipped = 0
+            flipped = flipped_by(c, cluster)
             for column in cluster:
-                flipped ^= c.flips[column] * (step[column] & 1)
-            for column in cluster:
-                c.contested[column] |= flipped != 0
+                c.contested[column] |= flipped
             if len(cluster) > _TIE_SIZE or abs(rise) > _TIE_COST:
                 for column in cluster:
                     c.doubts[direction ^ (rise < 0), column] = True
@@ -139,7 +146,7 @@ def _evaluate(c: Contest, basis: Basis, residues: Array, point: Array, forms: Ar
 
 
 @routine
-def _innovate(c: Contest, direction: int, residues: Array) -> None:
+def innovate(c: Contest, direction: int, residues: Array) -> None:
     innovations = c.best.innovations[direction]
     _evaluate(c, c.bases[direction], residues, c.best.point, innovations)
     for block in range(len(innovations)):
@@ -227,7 +234,7 @@ def _search_shot(c: Contest, residues: Array, detection_events: Array) -> bool:
     _search_everywhere(c, c.bases[1], residues, c.best.point, width, _FIRST_SLACK)
     c.doubts[:], c.contested[:] = False, False
     if _any(c.step):
-        _innovate(c, backward, residues)
+        innovate(c, backward, residues)
         _cross(c, backward)
     doubts = c.doubts.sum()
     if doubts > _HARD_SHARE * len(c.step) and width < c.most_width:
@@ -263,7 +270,7 @@ def challenge_shots(
     for shot in range(len(residues)):
         _first_point(c, by_edges, residues[shot], edges[shot], best.point, np.int64(_WIDTH_ON_EDGES), _SLACK)
         for direction in range(2):
-            _innovate(c, direction, residues[shot])
+            innovate(c, direction, residues[shot])
         for column in range(len(step)):
             step[column] = points[shot, column] - best.point[column]
             theirs[shot, column] = best.point[column] & 1

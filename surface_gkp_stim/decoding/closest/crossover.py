@@ -82,14 +82,29 @@ def _use_changes(best: Incumbent, direction: int, first: int, stop: int, times: 
 
 
 @inlined
-def take_if_likelier(best: Incumbent, bases: tuple[Basis, Basis], step: Array, columns: Array) -> float:
-    """Adds `step`, on these columns, if that lowers the cost. Returns the change in nats either way."""
-    first, stop = _find_changes(best, bases[0], step, columns)
+def _price_changes(best: Incumbent, basis: Basis, first: int, stop: int) -> float:
     rise = 0.0
     for block in range(first, stop):
         for k in range(LANES):
             change = best.changes[block, k]
-            rise += bases[0].costs[block * LANES + k] * change * (change + 2 * best.innovations[0, block, k])
+            rise += basis.costs[block * LANES + k] * change * (change + 2 * best.innovations[0, block, k])
+    return rise
+
+
+@inlined
+def price(best: Incumbent, forward: Basis, step: Array, columns: Array) -> float:
+    """The nats that `step`, on these columns, would add to the cost."""
+    first, stop = _find_changes(best, forward, step, columns)
+    rise = _price_changes(best, forward, first, stop)
+    _use_changes(best, 0, first, stop, 0.0)
+    return rise
+
+
+@inlined
+def take_if_likelier(best: Incumbent, bases: tuple[Basis, Basis], step: Array, columns: Array) -> float:
+    """Adds `step`, on these columns, if that lowers the cost. Returns the change in nats either way."""
+    first, stop = _find_changes(best, bases[0], step, columns)
+    rise = _price_changes(best, bases[0], first, stop)
     _use_changes(best, 0, first, stop, 1.0 if rise < 0 else 0.0)
     if rise < 0:
         first, stop = _find_changes(best, bases[1], step, columns)

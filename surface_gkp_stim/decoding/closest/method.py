@@ -9,10 +9,11 @@ import scipy.sparse
 from surface_gkp_stim.compiled.sparse import pick_shots, to_blocks
 from surface_gkp_stim.decoding.bposd import BpOsdEngine
 from surface_gkp_stim.decoding.closest.basis import Basis, build_basis
-from surface_gkp_stim.decoding.closest.columns import Columns, search_order
+from surface_gkp_stim.decoding.closest.columns import Columns
 from surface_gkp_stim.decoding.closest.contest import challenge_shots, new_contest, search_shots
-from surface_gkp_stim.decoding.closest.echelon import dual_basis, to_echelon
-from surface_gkp_stim.decoding.closest.reduction import INSTEAD, bandwidth
+from surface_gkp_stim.decoding.closest.gaps import RivalFinder
+from surface_gkp_stim.decoding.closest.lattice import flips_of
+from surface_gkp_stim.decoding.closest.reduction import INSTEAD
 from surface_gkp_stim.decoding.correlated.rule import CorrelatedRule
 from surface_gkp_stim.decoding.graphlike import HyperedgeError
 from surface_gkp_stim.decoding.method import Method, WeightsThenEngine
@@ -24,8 +25,6 @@ from surface_gkp_stim.symptoms import incidence
 DEFAULT_BEAM_WIDTH = 1024
 _MOST_BEAM_WIDTH = 65_536
 MAX_COLUMNS = 100_000
-# Columns times the columns that are linked across any one moment. The set-up holds that many doubles.
-_MAX_BAND_ENTRIES = 150_000_000
 # Columns times the beam's width. The tree of candidates takes 9 bytes for each.
 _MAX_NODES = 400_000_000
 
@@ -47,13 +46,7 @@ def checked_columns(model: ShiftModel, width: int) -> Columns:
         raise InputError(
             f"A beam of {width:,} needs too much memory here. Use at most {_MAX_NODES // count:,}."
         )
-    for backward in (False, True) if count**2 > _MAX_BAND_ENTRIES else ():
-        forms = dual_basis(to_echelon(columns.detectors, search_order(columns, backward=backward)))
-        if count * (band := bandwidth(forms @ columns.covariance @ forms.T)) > _MAX_BAND_ENTRIES:
-            raise InputError(
-                f"This circuit has {count:,} outcomes and Pauli faults, {band:,} of them linked at a time, "
-                f"and gkp-closest takes a product of {_MAX_BAND_ENTRIES:,}. {INSTEAD}"
-            )
+    columns.check_band(INSTEAD)
     return columns
 
 
@@ -80,24 +73,43 @@ class ClosestPoint(Method):
         members = [self._rival.edges.known_edges(symptom) for symptom in self._columns.symptoms]
         spare = itertools.count(len(self._rival.symptoms))
         rows = [[next(spare)] if edges is None else edges for edges in members]
-        checks, order = incidence(rows, next(spare)), search_order(self._columns, backward=False)
+        checks, order = incidence(rows, next(spare)), self._columns.search_order(backward=False)
         return build_basis(self._columns.covariance, checks, order), members.count(None)
 
     def predict(self, residues: Array, detection_events: Array) -> Array:
         if self._contest is None:
             return self._rival.predict(residues, detection_events)
-        return _flips(self._observables, self.choose(residues, detection_events))
+        return flips_of(self._observables, self.choose(residues, detection_events))
 
     def choose(self, residues: Array, detection_events: Array) -> Array:
-        count = len(self._columns.symptoms)
-        chosen = np.zeros((len(detection_events), len(self.symptoms)), np.bool_)
         if self._contest is None:
-            chosen[:, count:] = self._rival.choose(residues, detection_events)
-            return chosen
-        points, deferred, edges = self.search(residues, detection_events)
+            edges = self._rival.choose(residues, detection_events)
+            return np.pad(edges, [(0, 0), (self._columns.size, 0)])
+        return self._as_chosen(*self.search(residues, detection_events))
+
+    def _as_chosen(self, points: Array, deferred: Array, edges: Array) -> Array:
+        count = self._columns.size
+        chosen = np.zeros((len(points), len(self.symptoms)), np.bool_)
         chosen[:, :count] = points & 1
         chosen[deferred, :count], chosen[deferred, count:] = False, edges
         return chosen
+
+    @functools.cached_property
+    def _rival_finders(self) -> list[RivalFinder]:
+        assert self._contest is not None
+        flipped = np.unique(self._columns.observables.indices)
+        return [RivalFinder(self._columns, index, self._contest.most_width) for index in flipped]
+
+    def predict_with_gaps(self, residues: Array, detection_events: Array) -> tuple[Array, Array]:
+        if self._contest is None:
+            return self._rival.predict_with_gaps(residues, detection_events)
+        points, deferred, edges = self.search(residues, detection_events)
+        table, gaps = self._columns.residues(residues, detection_events), np.full(len(points), np.inf)
+        for finder in self._rival_finders:
+            gaps = np.minimum(gaps, finder.gaps(table, points))
+        # Two answers that the density cannot rank, or a rival that is the likelier, leave no confidence.
+        gaps[deferred] = 0
+        return flips_of(self._observables, self._as_chosen(points, deferred, edges)), np.maximum(gaps, 0)
 
     def search(self, measured: Array, detection_events: Array) -> tuple[Array, Array, Array]:
         """Each shot's whole numbers; the shots in which the rival's edges stand instead; and those edges."""
@@ -126,11 +138,11 @@ class ClosestPoint(Method):
 
     def _agree(self, parities: Array, edges: Array) -> Array:
         """Whether columns of ours and edges of the rival's flip the same observables."""
-        theirs = _flips(self._rival.engine.observables, edges)
-        return (_flips(self._columns.observables, parities) == theirs).all(axis=1)
+        theirs = flips_of(self._rival.engine.observables, edges)
+        return (flips_of(self._columns.observables, parities) == theirs).all(axis=1)
 
     def _explains(self, parities: Array, detection_events: Array) -> Array:
-        return (_flips(self._columns.detectors, parities) == detection_events).all(axis=1)
+        return (flips_of(self._columns.detectors, parities) == detection_events).all(axis=1)
 
     def weights(self, residues: Array, detection_events: Array) -> Array:
         raise InputError(
@@ -138,7 +150,3 @@ class ClosestPoint(Method):
         )
 
     wrap_probabilities = weights
-
-
-def _flips(matrix: scipy.sparse.spmatrix, chosen: Array) -> Array:
-    return ((matrix @ chosen.astype(np.uint8).T).T & 1).astype(np.bool_)
