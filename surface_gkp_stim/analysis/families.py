@@ -10,6 +10,7 @@ import sinter
 
 from surface_gkp_stim.analysis.rows import DECODER_KEYS, NOISE_KEYS, Point, Row, read_rows
 from surface_gkp_stim.analysis.settings import group_by_settings
+from surface_gkp_stim.gkp.device import FIGURES, from_width
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,9 +23,16 @@ class Family:
     points: list[Point]
     clashes: list[Point]  # Of unlike circuits that the metadata puts at one place. No fit uses them.
 
+    def shown(self, noise: float) -> float:
+        """From a point's noise, which always grows with the error rate, to the units of `parameter`."""
+        return from_width(self.parameter, noise)
+
 
 def describe(parameter: str, settings: dict[str, Any], ratios: dict[str, float]) -> str:
-    tied = [f"{key}={ratio:g}·{parameter}".replace("=1·", "=") for key, ratio in ratios.items()]
+    def width(key: str) -> str:
+        return f"σ({key})" if key in FIGURES else key
+
+    tied = [f"{width(key)}={ratio:g}·{width(parameter)}".replace("=1·", "=") for key, ratio in ratios.items()]
     shown = (
         f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}"
         for key, value in settings.items()
@@ -44,7 +52,7 @@ def find_families(stats: Iterable[sinter.TaskStats], errors: str = "any") -> lis
         first = clashing[0]
         warnings.warn(
             f"Unlike circuits have the same metadata, as at d = {first.clashes[0].distance} and "
-            f"{first.parameter} = {first.clashes[0].noise:g}. They are never pooled, and no fit uses them. "
+            f"{first.parameter} = {first.shown(first.clashes[0].noise):g}. They are never pooled, and no fit uses them. "
             "Give their files names that differ, such as code=a,d=3.stim, and sweep again.",
             stacklevel=3,
         )
@@ -139,7 +147,11 @@ def _family(settings: dict[str, Any], following: dict[str, str], rows: list[Row]
     farthest = max((row.noise for row in rows), key=lambda noise: sum(noise.values()))
     moving = [key for key in farthest if len({row.noise[key] for row in rows}) > 1]
     parameter = (moving or [key for key in farthest if farthest[key]] or list(farthest))[0]
-    fixed = {key: value for key, value in farthest.items() if key != parameter and key not in moving}
+    fixed = {
+        key: from_width(key, value)
+        for key, value in farthest.items()
+        if key != parameter and key not in moving
+    }
     counted = {row.point.observables for row in rows} - {None}
     tasks: dict[tuple[int, float], dict[str, Point]] = defaultdict(dict)
     for row in rows:

@@ -1,5 +1,6 @@
 """Logical error rate against noise: the paper's main figure."""
 
+import dataclasses
 import itertools
 import textwrap
 import warnings
@@ -17,14 +18,22 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from surface_gkp_stim.analysis.curves import draw_against_distance, draw_against_noise
 from surface_gkp_stim.analysis.families import Family, describe, find_families
-from surface_gkp_stim.analysis.rows import DECODER_KEYS
+from surface_gkp_stim.analysis.rows import DECODER_KEYS, Point
 from surface_gkp_stim.analysis.thresholds import Threshold, fit_family
 from surface_gkp_stim.inputs import InputError, some_of, whole_number
 
 _MAX_PANELS = 40
 _LINES: dict[str, Any] = {"gkp-analog": "-", "gkp-hard": ":", "gkp-paper": "--", "gkp-correlated": "-."}
 _MARKERS = ".sDP*ph<>"
-_SYMBOLS = {"sigma_gkp": r"$\sigma_\mathrm{gkp}$", "sigma": r"$\sigma$"}
+_SYMBOLS = {
+    "sigma_gkp": r"$\sigma_\mathrm{gkp}$",
+    "sigma": r"$\sigma$",
+    "mean_photons": "mean photon number",
+    "envelope": "envelope Δ",
+    "efficiency": "homodyne efficiency",
+    "loss": "loss per round",
+    "t1": "$T_1$",
+}
 # Noise that spans this factor gets a logarithmic axis.
 _DECADES = 10
 _TITLE_WIDTH = 44
@@ -68,17 +77,16 @@ def plot_error_rates(
         axes.set_yscale("log")
         axes.grid(alpha=0.25)
         axes.set_ylabel(f"logical {'' if errors == 'any' else errors.upper() + ' '}error rate per {per}")
-        drawn = [(family, styles[_name(family, families)]) for family in members]
-        noises = sorted({point.noise for family in members for point in family.points + family.clashes})
+        drawn = [(_in_own_units(family), styles[_name(family, families)]) for family in members]
+        noises = sorted({point.noise for family, _ in drawn for point in family.points + family.clashes})
         if len(noises) == 1:
             title = ", ".join(filter(None, [f"{parameter}={noises[0]:.6g}", title]))
             draw_against_distance(axes, drawn, per, colours)
         else:
             draw_against_noise(axes, drawn, per, colours)
             _label_noise(axes, parameter, noises, members[0])
-            _mark_thresholds(
-                axes, [(fit_family(family, families, min_distance), style) for family, style in drawn]
-            )
+            fits = (fit_family(family, families, min_distance) for family in members)
+            _mark_thresholds(axes, [(fit, style) for fit, (_, style) in zip(fits, drawn, strict=True)])
         lines = textwrap.wrap(title, _TITLE_WIDTH, max_lines=4, placeholder=" ...")
         axes.set_title("\n".join(lines), parse_math=False, fontsize="medium")
 
@@ -94,6 +102,13 @@ def plot_error_rates(
     for text, label in zip(legend.get_texts(), keys, strict=True):
         text.set(text=textwrap.fill(label, 40), parse_math=False)
     return figure
+
+
+def _in_own_units(family: Family) -> Family:
+    def shown(points: list[Point]) -> list[Point]:
+        return [point._replace(noise=family.shown(point.noise)) for point in points]
+
+    return dataclasses.replace(family, points=shown(family.points), clashes=shown(family.clashes))
 
 
 def _check_per_round(families: list[Family]) -> None:

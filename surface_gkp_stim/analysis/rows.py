@@ -10,24 +10,28 @@ from typing import Any, NamedTuple
 
 import sinter
 
-from surface_gkp_stim.building.surface_code import SCHEMES
+from surface_gkp_stim.building.surface_code import BASES, SCHEMES
 from surface_gkp_stim.collecting.counts import observables_in
+from surface_gkp_stim.gkp.device import FIGURES, confirmed, to_width
 from surface_gkp_stim.gkp.units import sigma_from_db
 from surface_gkp_stim.inputs import InputError, some_of
+from surface_gkp_stim.model.strengths import STAGE_KEYS
 
 # `p` lets a bare-qubit sweep be fitted beside the GKP ones.
-NOISE_KEYS = ("sigma_gkp", "sigma", "sigma_p", "sigma_c", "sigma_m", "p")
+_PLAIN_NOISE = ("sigma_gkp", "sigma", *STAGE_KEYS, "sigma_eff", "sigma_loss", "p")
+GKP_KEYS = ("sigma_gkp", "mean_photons", "envelope")
+NOISE_KEYS = tuple(dict.fromkeys([*GKP_KEYS, *_PLAIN_NOISE, *FIGURES]))
 # These belong to a decoder, as its name does.
-DECODER_KEYS = ("revision", "beam_width")
+DECODER_KEYS = ("revision", "beam_width", "record_gaps")
 ERROR_KINDS = ("any", "x", "y", "z")
-_NOT_SETTINGS = {*NOISE_KEYS, "d", "r", "squeezing_db", "kappa_over_g", "path"}
+_NOT_SETTINGS = {*_PLAIN_NOISE, "d", "r", "squeezing_db", "kappa_over_g", "path"}
 # Other people's names for our keys. Of d1 and d2, the later is the code that a protocol ends in.
 _OTHER_NAMES = {"d": r"(code_)?distance|d\d", "r": r"(num_)?rounds", "p": r"(physical_)?error_rate"}
 
 
 class Point(NamedTuple):
     distance: int
-    noise: float
+    noise: float  # As from `to_width`.
     shots: int  # Those that postselection kept.
     errors: int
     rounds: int | None = None
@@ -98,13 +102,31 @@ def _adopt_other_names(metadata: dict[str, Any]) -> list[str]:
     return adopted
 
 
+def _in_device_figures(noise: dict[str, float], metadata: dict[str, Any]) -> dict[str, float]:
+    """Puts each of a device's figures in the place of the strength that it gives.
+
+    A key of the same name that does not give the row's strength is a label, and stays a setting.
+    """
+    stages = dict.fromkeys(STAGE_KEYS, noise["sigma"]) if "sigma" in noise else {}
+    known = stages | noise
+
+    def gives(key: str, sigma: float) -> bool:
+        return math.isclose(sigma, known[key], rel_tol=1e-9) if key in known else not noise
+
+    names = [name for name in confirmed(metadata, gives) if name in FIGURES]
+    replaced = {FIGURES[name].strength for name in names} | ({"sigma"} if "t1" in names else set())
+    kept = {key: value for key, value in (known if "t1" in names else noise).items() if key not in replaced}
+    widths = kept | {name: to_width(name, metadata[name]) for name in names}
+    return {key: widths[key] for key in NOISE_KEYS if key in widths}
+
+
 def _read_row(task: sinter.TaskStats, metadata: dict[str, Any], errors: str) -> Row | str:
     """The row, or what is wrong with it."""
-    noise = {key: metadata[key] for key in NOISE_KEYS if metadata.get(key) is not None}
+    noise = {key: metadata[key] for key in _PLAIN_NOISE if metadata.get(key) is not None}
     rounds = metadata.get("r")
     if not _is_size(metadata.get("d")):
         return "no whole d"
-    if not noise or not all(map(_is_number, noise.values())):
+    if not all(map(_is_number, noise.values())) or not (noise := _in_device_figures(noise, metadata)):
         return "no numeric noise"
     if task.shots == task.discards:
         return "no shot left after discards"
@@ -122,7 +144,9 @@ def _read_row(task: sinter.TaskStats, metadata: dict[str, Any], errors: str) -> 
         observables=_observables(task, metadata),
         other_kinds=tuple(kinds.values()),
     )
-    settings = {key: value for key, value in metadata.items() if key not in _NOT_SETTINGS}
+    settings = {
+        key: value for key, value in metadata.items() if key not in _NOT_SETTINGS and key not in noise
+    }
     if rounds is not None and point.rounds is None:
         settings["r"] = rounds
     return Row(
@@ -135,6 +159,6 @@ def _observables(task: sinter.TaskStats, metadata: dict[str, Any]) -> int | None
         return counted
     if _is_size(metadata.get("observables")):
         return int(metadata["observables"])
-    if "circuit_id" in metadata:
+    if "circuit_id" in metadata or metadata.get("basis") in BASES:
         return 1
     return 2 if metadata.get("scheme") in SCHEMES and {"r", "sigma_gkp", "sigma"} <= set(metadata) else None

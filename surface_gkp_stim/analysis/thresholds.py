@@ -17,6 +17,7 @@ from surface_gkp_stim.analysis.suppression import Extrapolation, Suppression, es
 from surface_gkp_stim.inputs import InputError, real_number, whole_number
 
 DEFAULT_TARGET_RATE = 1e-9
+_ESTIMATE = ("threshold", "low", "high")
 _POOR_FIT = 0.01
 _FEWEST_DISTANCES = 3
 _FEWEST_NOISES = 4
@@ -29,7 +30,8 @@ class Threshold:
     Attributes:
         parameter: The metadata key that was swept, in whose units `threshold` is.
         settings: The metadata that the family's points share.
-        ratios: The noise keys that were swept in proportion to `parameter`.
+        ratios: The noise keys that were swept in proportion to `parameter`. A device's figure counts as
+            the standard deviation that it gives.
         threshold, low, high: The estimate and its 95% interval, or None with a `reason`.
         distances, window: The distances and the range of noise that the fit used.
         nu, p_value: The fitted exponent, and the goodness of fit.
@@ -89,7 +91,7 @@ def fit_family(
 ) -> Threshold:
     pairs = itertools.pairwise(_distances(family.points))
     crossings = tuple(found for pair in pairs if (found := pairwise_crossing(family.points, *pair)))
-    falling = endless_fall(crossings)
+    falling = endless_fall(crossings, family.shown)
     try:
         fitted: dict[str, Any] = (
             {"reason": falling}
@@ -101,20 +103,30 @@ def fit_family(
     except InputError as error:
         fitted = {"reason": str(error)}
     if "threshold" in fitted:
-        fitted["drift"] = drift(crossings, (fitted["high"] - fitted["low"]) / 2)
+        fitted["drift"] = drift(crossings, (fitted["high"] - fitted["low"]) / 2, family.shown)
     below = 0 if falling else fitted.get("low", math.inf)
     suppression, extrapolations = estimate_suppression(family, target_rate, below)
+    if "threshold" in fitted:
+        fitted["threshold"], fitted["low"], fitted["high"] = _shown(
+            family, *(fitted[key] for key in _ESTIMATE)
+        )
+        fitted["window"] = tuple(sorted(map(family.shown, fitted["window"])))
     return Threshold(
         decoder=family.decoder,
         parameter=family.parameter,
         settings=family.settings,
         ratios=family.ratios,
         following=family.following,
-        crossings=crossings,
-        suppression=tuple(suppression),
-        extrapolations=tuple(extrapolations),
+        crossings=tuple(Crossing(*each[:2], *_shown(family, *each[2:])) for each in crossings),
+        suppression=tuple(row._replace(noise=family.shown(row.noise)) for row in suppression),
+        extrapolations=tuple(row._replace(noise=family.shown(row.noise)) for row in extrapolations),
         **fitted,
     )
+
+
+def _shown(family: Family, value: float, *ends: float) -> tuple[float, float, float]:
+    """More photons, efficiency or lifetime is less noise, so the ends may change places."""
+    return family.shown(value), min(map(family.shown, ends)), max(map(family.shown, ends))
 
 
 def _why_too_few(family: Family, families: list[Family], min_distance: int) -> str:

@@ -2,65 +2,157 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
+from surface_gkp_stim.gkp.device import (
+    AMPLIFIERS,
+    DEVICE_KEYS,
+    DURATIONS,
+    FIGURES,
+    checked_figure,
+    sigma_of,
+)
 from surface_gkp_stim.gkp.units import sigma_from_db
 from surface_gkp_stim.inputs import InputError, real_number
+from surface_gkp_stim.model.strengths import STAGE_KEYS
 from surface_gkp_stim.model.tags import MAX_SIGMA
 
+# The figures that stand in for σ_gkp or for a stage's strength.
+_SETTING = ("mean_photons", "envelope", *DURATIONS)
 
-@dataclass(frozen=True, init=False)
+
+@dataclass(frozen=True, init=False, repr=False)
 class Noise:
-    """Standard deviations of Gaussian shifts. Whatever is left out is zero.
+    """Standard deviations of Gaussian shifts, or a device's figures. Whatever is left out is no noise.
 
     Args:
         sigma_gkp: Of each fresh GKP state.
         squeezing_db: The same in decibels, −10·log₁₀(2σ_gkp²).
+        mean_photons: The same as a mean photon number n̄, for σ_gkp² = 1/(4n̄ + 2).
+        envelope: The same as the Δ of exp(−Δ²n̂), for σ_gkp² = tanh(Δ²/2).
         sigma: The default for the three strengths below.
         kappa_over_g: The same as a loss rate over a coupling rate, σ².
         sigma_p: Of a mode that waits while others are prepared.
         sigma_c: Of a mode during a gate, or waiting for one.
         sigma_m: Of a mode during homodyne readout, or waiting for it.
+        t1: The lifetime of a mode, in any unit of time.
+        t_prep, t_gate, t_readout: How long those three stages take. Each has the variance t/T₁.
+        efficiency: The η of homodyne readout, which adds (1 − η)/2η to the measured mode alone.
+        loss: The share of its photons that each data mode loses on its way, once a round.
+        amplify: Whether that is made up for "before", the default, or "after". The variance is `loss`,
+            or loss/(1 − loss).
 
     >>> Noise(sigma_gkp=0.1, kappa_over_g=0.0025, sigma_m=0)
     Noise(sigma_gkp=0.1, sigma_p=0.05, sigma_c=0.05, sigma_m=0.0)
+    >>> Noise(mean_photons=24.5, t1=100, t_gate=1)
+    Noise(sigma_gkp=0.1, sigma_p=0.0, sigma_c=0.1, sigma_m=0.0, mean_photons=24.5, t1=100.0, t_gate=1.0)
     """
 
     sigma_gkp: float
     sigma_p: float
     sigma_c: float
     sigma_m: float
+    mean_photons: float | None = None
+    envelope: float | None = None
+    efficiency: float | None = None
+    loss: float | None = None
+    t1: float | None = None
+    t_prep: float | None = None
+    t_gate: float | None = None
+    t_readout: float | None = None
+    amplify: str | None = None
 
     def __init__(
         self,
         *,
         sigma_gkp: float | None = None,
         squeezing_db: float | None = None,
+        mean_photons: float | None = None,
+        envelope: float | None = None,
         sigma: float | None = None,
         kappa_over_g: float | None = None,
         sigma_p: float | None = None,
         sigma_c: float | None = None,
         sigma_m: float | None = None,
+        t1: float | None = None,
+        t_prep: float | None = None,
+        t_gate: float | None = None,
+        t_readout: float | None = None,
+        efficiency: float | None = None,
+        loss: float | None = None,
+        amplify: str | None = None,
     ) -> None:
-        if squeezing_db is not None:
-            if sigma_gkp is not None:
-                raise InputError("sigma_gkp and squeezing_db are the same quantity. Give only one.")
-            sigma_gkp = sigma_from_db(real_number("squeezing_db", squeezing_db, 0, math.inf))
-        if kappa_over_g is not None:
-            if sigma is not None:
-                raise InputError("sigma and kappa_over_g are the same quantity. Give only one.")
-            sigma = math.sqrt(real_number("kappa_over_g", kappa_over_g, 0, MAX_SIGMA**2))
-        if sigma is not None and None not in (sigma_p, sigma_c, sigma_m):
-            raise InputError("sigma has no effect when sigma_p, sigma_c and sigma_m are all given. Drop it.")
-        shared = 0.0 if sigma is None else real_number("sigma", sigma, 0, MAX_SIGMA)
-        for name, value, default in [
-            ("sigma_gkp", sigma_gkp, 0.0),
-            ("sigma_p", sigma_p, shared),
-            ("sigma_c", sigma_c, shared),
-            ("sigma_m", sigma_m, shared),
-        ]:
-            object.__setattr__(
-                self, name, default if value is None else real_number(name, value, 0, MAX_SIGMA)
-            )
+        given = {name: value for name, value in locals().items() if value is not None and name != "self"}
+        device = _checked_device(given)
+        for name, value in (_strengths(given, device) | device).items():
+            object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        values = {name: getattr(self, name) for name in ("sigma_gkp", *STAGE_KEYS)} | device_of(self)
+        return f"Noise({', '.join(f'{name}={value!r}' for name, value in values.items())})"
+
+
+def _checked_device(given: dict[str, Any]) -> dict[str, Any]:
+    device: dict[str, Any] = {name: checked_figure(name, given[name]) for name in FIGURES if name in given}
+    durations = [name for name in DURATIONS if name in given]
+    if durations and "t1" not in given:
+        raise InputError(f"{durations[0]} makes noise only beside a lifetime. Give t1 too, in the same unit.")
+    if "t1" in given and not durations:
+        raise InputError("t1 makes noise only over some time. Give t_prep, t_gate or t_readout too.")
+    for name in "sigma", "kappa_over_g":
+        if "t1" in given and name in given:
+            raise InputError(f"{name} and t1 both set the noise of the stages. Give only one.")
+    if "loss" in given:
+        device["amplify"] = given.get("amplify", AMPLIFIERS[0])
+        if device["amplify"] not in AMPLIFIERS:
+            raise InputError(f"amplify must be before or after, but is {given['amplify']!r}.")
+    elif "amplify" in given:
+        raise InputError("amplify says how loss is made up for. Give loss too, or drop it.")
+    return device
+
+
+def _strengths(given: dict[str, Any], device: dict[str, Any]) -> dict[str, float]:
+    # Each is (the strength, the argument that sets it, its value).
+    found = [(FIGURES[name].strength, name, sigma_of(name, device)) for name in device if name in _SETTING]
+    if "squeezing_db" in given:
+        decibels = real_number("squeezing_db", given["squeezing_db"], 0, math.inf)
+        found.append(("sigma_gkp", "squeezing_db", sigma_from_db(decibels)))
+    if "kappa_over_g" in given:
+        variance = real_number("kappa_over_g", given["kappa_over_g"], 0, MAX_SIGMA**2)
+        found.append(("sigma", "kappa_over_g", math.sqrt(variance)))
+    found += [
+        (name, name, real_number(name, given[name], 0, MAX_SIGMA))
+        for name in ("sigma_gkp", "sigma", *STAGE_KEYS)
+        if name in given
+    ]
+    values: dict[str, float] = {}
+    setters: dict[str, str] = {}
+    for strength, name, value in found:
+        # dataclasses.replace gives a figure together with the strength that follows from it.
+        if strength in values and not (
+            name == strength and setters[name] in device and value == values[name]
+        ):
+            raise InputError(f"{name} and {setters[strength]} are the same quantity. Give only one.")
+        if value > MAX_SIGMA:
+            raise InputError(f"{name} is over {MAX_SIGMA**2:g} times t1. Give both in the same unit.")
+        values[strength], setters[strength] = value, name
+    if "sigma" in values and all(stage in values for stage in STAGE_KEYS):
+        raise InputError("sigma has no effect when sigma_p, sigma_c and sigma_m are all given. Drop it.")
+    shared = values.pop("sigma", 0.0)
+    return {"sigma_gkp": 0.0} | dict.fromkeys(STAGE_KEYS, shared) | values
+
+
+def device_of(noise: Noise) -> dict[str, Any]:
+    """The device's figures that were given."""
+    return {name: value for name in DEVICE_KEYS if (value := getattr(noise, name)) is not None}
+
+
+def added_strengths(noise: Noise) -> dict[str, float]:
+    """sigma_eff and sigma_loss, where the noise has them."""
+    device = device_of(noise)
+    return {
+        FIGURES[name].strength: sigma_of(name, device) for name in ("efficiency", "loss") if name in device
+    }
 
 
 def shared_sigma(noise: Noise) -> float | None:

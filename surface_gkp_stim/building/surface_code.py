@@ -13,6 +13,7 @@ from surface_gkp_stim.inputs import InputError, whole_number
 from surface_gkp_stim.model.origin import split_origin
 
 SCHEMES = ("steane", "teleport", "code-capacity")
+BASES = ("X", "Z")
 MAX_DISTANCE = 75
 _MAX_ROUNDS = 1_000_000
 
@@ -35,6 +36,7 @@ def surface_gkp_circuit(
     noise: Noise,
     rounds: int | None = None,
     scheme: str = "steane",
+    basis: str | None = None,
     all_sum: bool = False,
     reuse_check_modes: bool = False,
     mode_noise: Mapping[int, Noise] | None = None,
@@ -48,6 +50,8 @@ def surface_gkp_circuit(
         noise: The noise of every mode that `mode_noise` leaves out.
         rounds: By default `distance`, or 1 for code capacity.
         scheme: "steane" (arXiv:1908.03579), "teleport" (arXiv:2103.06994) or "code-capacity".
+        basis: "X" or "Z" gives an experiment that a lab could run instead: noisy product states, the rounds,
+            and noisy readout of the data. Its one observable is that logical operator.
         all_sum: Use SUM where the paper's X checks use inverse SUM, which amplifies noise but
             suits the decoders that use correlations.
         reuse_check_modes: Let check modes serve as GKP ancillas, for 2d² modes in all.
@@ -61,12 +65,13 @@ def surface_gkp_circuit(
         noise,
         rounds=rounds,
         scheme=scheme,
+        basis=basis,
         all_sum=all_sum,
         reuse_check_modes=reuse_check_modes,
         mode_noise=mode_noise,
     )
     experiment = _Experiment(Layout(facts["d"]), scheme, all_sum, reuse_check_modes, noise, mode_noise)
-    return experiment.write(facts.pop("r")).finish(facts)
+    return experiment.write(facts.pop("r"), basis).finish(facts)
 
 
 def read_origin(circuit: stim.Circuit) -> dict[str, Any]:
@@ -75,7 +80,7 @@ def read_origin(circuit: stim.Circuit) -> dict[str, Any]:
     if isinstance(distance := facts.get("d"), int) and distance > 1:
         layers, rest = divmod(circuit.num_detectors, distance**2 - 1)
         if not rest:
-            facts["r"] = layers - (facts.get("scheme") != "code-capacity")
+            facts["r"] = layers - (facts.get("scheme") != "code-capacity" and "basis" not in facts)
     return facts
 
 
@@ -85,6 +90,7 @@ def check_options(
     *,
     rounds: int | None,
     scheme: str,
+    basis: str | None,
     all_sum: bool,
     reuse_check_modes: bool,
     mode_noise: Mapping[int, Noise] | None = None,
@@ -95,6 +101,10 @@ def check_options(
         raise InputError(f"distance must be odd, but is {distance}. Try {distance - 1} or {distance + 1}.")
     if scheme not in SCHEMES:
         raise InputError(f"scheme must be one of {', '.join(SCHEMES)}, but is {scheme!r}.")
+    if basis is not None and basis not in BASES:
+        raise InputError(f"basis must be X or Z, but is {basis!r}.")
+    if basis and scheme == "code-capacity":
+        raise InputError("Code capacity has ideal preparation and readout. Drop basis.")
     if reuse_check_modes and scheme != "steane":
         raise InputError(f"reuse_check_modes applies to the steane scheme only, not to {scheme}.")
     rounds = whole_number(
@@ -104,13 +114,20 @@ def check_options(
     if scheme == "code-capacity":
         _check_code_capacity(distance, all_sum, noise, mode_noise or {})
     chosen = {"all_sum": all_sum, "reuse_check_modes": reuse_check_modes}
-    return {"scheme": scheme, "d": distance, "r": rounds} | {name: True for name in chosen if chosen[name]}
+    return (
+        {"scheme": scheme, "d": distance, "r": rounds}
+        | {name: True for name in chosen if chosen[name]}
+        | ({"basis": basis} if basis else {})
+    )
 
 
 def _check_code_capacity(distance: int, all_sum: bool, noise: Noise, mode_noise: Mapping[int, Noise]) -> None:
-    if any(each.sigma_gkp or shared_sigma(each) is None for each in (noise, *mode_noise.values())):
+    if any(
+        each.sigma_gkp or each.efficiency or shared_sigma(each) is None
+        for each in (noise, *mode_noise.values())
+    ):
         raise InputError(
-            "Code capacity has one noise strength, the shift of each data mode. Give sigma only."
+            "Code capacity has one noise strength, the shift of each data mode. Give only sigma or loss."
         )
     if all_sum or any(mode >= distance**2 for mode in mode_noise):
         raise InputError("Code capacity has noiseless checks. Drop all_sum and any noise of non-data modes.")
@@ -140,13 +157,42 @@ class _Experiment:
             self.helpers = {mode: [layout.add_helper(mode, 1, 0)] for mode in layout.data}
         owners = {helper: mode for mode, helpers in self.helpers.items() for helper in helpers}
         self.writer = Writer(noise, mode_noise, owners | {mode: mode for mode in self.code_modes})
+        self.previous: dict[int, int] = {}  # The latest result of each check.
+
+    def write(self, rounds: int, basis: str | None) -> Writer:
+        if basis is None:
+            self._with_ideal_boundaries(rounds)
+        else:
+            self._from_product_states(rounds, basis)
+        return self.writer
+
+    def _place_modes(self) -> None:
+        for mode, (x, y) in self.layout.coordinates.items():
+            self.writer.line(f"QUBIT_COORDS({x:g}, {y:g})", [mode])
+
+    def _from_product_states(self, rounds: int, basis: str) -> None:
+        writer, layout = self.writer, self.layout
+        in_z, in_x = (layout.data if basis == letter else [] for letter in "ZX")
+        self._place_modes()
+        writer.prepare(zero=in_z, plus=in_x)
+        writer.tick("product state")
+        self.known = set(layout.check_modes(basis))
+        self._noisy_round()
+        self._repeat(rounds - 1)
+        data = writer.homodyne(q=in_z, p=in_x)
+        for check in layout.checks:
+            if check.basis == basis:
+                self._detector(
+                    check.mode, [*(data[mode] for mode in check.support), self.previous[check.mode]]
+                )
+        logical = [writer.lookback(data[mode]) for mode in layout.logical[basis]]
+        writer.line(f"OBSERVABLE_INCLUDE[basis={basis}](0)", logical)
+
+    def _with_ideal_boundaries(self, rounds: int) -> None:
+        writer, layout = self.writer, self.layout
         # A noiseless qubit, entangled with the logical one so that both observables are deterministic.
         self.reference = layout.add_mode(2 * layout.distance, 0)
-
-    def write(self, rounds: int) -> Writer:
-        writer, layout = self.writer, self.layout
-        for mode, (x, y) in layout.coordinates.items():
-            writer.line(f"QUBIT_COORDS({x:g}, {y:g})", [mode])
+        self._place_modes()
         writer.line("R", [*layout.data, self.reference])
         writer.tick("ideal code state")
         self._measure_logicals()
@@ -155,17 +201,24 @@ class _Experiment:
         records = writer.measure("MPP[ideal]", products)
         self.previous = {check.mode: record for check, record in zip(layout.checks, records, strict=True)}
         writer.tick()
-
-        # Every round looks back equally far, so one round's text serves for all.
-        writer.lines.append(f"REPEAT {rounds} {{")
-        self._noisy_round()
-        writer.lines.append("}")
+        self._repeat(rounds)
         if self.scheme != "code-capacity":
             self._ideal_round()
         self._measure_logicals()
-        return writer
+
+    def _repeat(self, rounds: int) -> None:
+        """Every round looks back equally far, so one round's text serves for all."""
+        if rounds:
+            self.writer.lines.append(f"REPEAT {rounds} {{")
+            self._noisy_round()
+            self.writer.lines.append("}")
+
+    def _detector(self, mode: int, records: list[int]) -> None:
+        x, y = self.layout.coordinates[mode]
+        self.writer.line(f"DETECTOR({x:g}, {y:g}, 0)", map(self.writer.lookback, records))
 
     def _noisy_round(self) -> None:
+        self.writer.shift(self.layout.data, "loss")
         if self.scheme == "code-capacity":
             self.writer.shift(self.layout.data, "c")
             self._ideal_round()
@@ -199,8 +252,10 @@ class _Experiment:
         writer.shift(layout.data, "m")
         records = writer.homodyne(q=z_modes, p=x_modes)
         for mode, record in records.items():
-            x, y = layout.coordinates[mode]
-            writer.line(f"DETECTOR({x:g}, {y:g}, 0)", map(writer.lookback, (record, self.previous[mode])))
+            if self.previous:
+                self._detector(mode, [record, self.previous[mode]])
+            elif mode in self.known:
+                self._detector(mode, [record])
         self.previous = records
         writer.lines.append("SHIFT_COORDS(0, 0, 1)")
         writer.tick()

@@ -26,6 +26,7 @@ def run(options: argparse.Namespace) -> None:
         noise=read_noise(options),
         rounds=options.rounds,
         scheme=options.scheme,
+        basis=options.basis,
         all_sum=options.all_sum,
         reuse_check_modes=options.reuse_check_modes,
     )

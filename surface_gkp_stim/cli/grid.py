@@ -5,6 +5,7 @@ import decimal
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from surface_gkp_stim.building.noise import Noise
 from surface_gkp_stim.collecting.tasks import MAX_TASKS
@@ -13,6 +14,7 @@ from surface_gkp_stim.inputs import InputError, real_number
 # The paper's cases, each with a default range that holds the thresholds of the analog decoders.
 CASES = {"I": "0.16:0.23:0.01", "II": "0.075:0.11:0.005", "III": "0.065:0.1:0.005"}
 _GKP = {"sigma_gkp", "squeezing_db"}
+_ANY_GKP = {*_GKP, "mean_photons", "envelope"}
 _CIRCUIT = {"sigma", "kappa_over_g"}
 
 
@@ -40,7 +42,7 @@ def distance_range(text: str) -> list[int]:
     return [int(value) for value in values]
 
 
-def noise_grid(axes: dict[str, list[float]], cases: list[str], sigma_ratio: float | None) -> list[Noise]:
+def noise_grid(axes: dict[str, list[Any]], cases: list[str], sigma_ratio: float | None) -> list[Noise]:
     if math.prod(map(len, axes.values())) > MAX_TASKS:
         raise InputError(
             f"The noise grid has over {MAX_TASKS:,} points, which is the limit. Use a coarser one."
@@ -52,18 +54,18 @@ def noise_grid(axes: dict[str, list[float]], cases: list[str], sigma_ratio: floa
     if sigma_ratio is None:
         return [Noise(**point) for point in _points(axes)] if axes else []
     ratio = real_number("--sigma-ratio", sigma_ratio, 0, 1e6)
-    if not axes.keys() & _GKP or axes.keys() & _CIRCUIT:
+    if not axes.keys() & _ANY_GKP or axes.keys() & _CIRCUIT:
         raise InputError(
-            "--sigma-ratio sets sigma from --sigma-gkp or --squeezing-db. Give one, and no --sigma."
+            "--sigma-ratio sets sigma from the noise of the GKP states. Give that, and no --sigma."
         )
     return [Noise(**point, sigma=round(ratio * Noise(**point).sigma_gkp, 15)) for point in _points(axes)]
 
 
-def _points(axes: dict[str, list[float]]) -> Iterator[dict[str, float]]:
+def _points(axes: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
     return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
 
 
-def _case_grid(case: str, axes: dict[str, list[float]]) -> Iterator[Noise]:
+def _case_grid(case: str, axes: dict[str, list[Any]]) -> Iterator[Noise]:
     allowed = {"I": _GKP, "II": _CIRCUIT, "III": _GKP | _CIRCUIT}[case]
     if len(axes) > 1 or not axes.keys() <= allowed:
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in sorted(allowed))

@@ -2,6 +2,7 @@ import argparse
 
 from surface_gkp_stim.building.lifting.lift import LIFT_SCHEMES, lift
 from surface_gkp_stim.cli.options import (
+    add_lift_options,
     add_noise_options,
     add_text_output,
     check_output,
@@ -14,16 +15,7 @@ from surface_gkp_stim.model.circuit_file import read_circuit
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("circuit", help="a Clifford .stim file with detectors and observables")
     parser.add_argument("--scheme", choices=LIFT_SCHEMES, default="teleport", help="(default: teleport)")
-    parser.add_argument(
-        "--drop-pauli-noise",
-        action="store_true",
-        help="leave out the input's own noise, so that only shifts remain",
-    )
-    parser.add_argument(
-        "--ideal-boundaries",
-        action="store_true",
-        help="make the product measurements that open and close the circuit perfect",
-    )
+    add_lift_options(parser)
     add_noise_options(parser)
     add_text_output(parser)
 

@@ -5,34 +5,55 @@ import decimal
 import os
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.building.surface_code import BASES
+from surface_gkp_stim.gkp.device import AMPLIFIERS
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.outputs import refuse_results_file, writing
 
-NOISE_HELP = {
-    "sigma_gkp": "standard deviation of the shifts in a fresh GKP state",
-    "squeezing_db": "the same in dB, -10 log10(2 sigma_gkp^2)",
-    "sigma": "standard deviation of circuit noise",
-    "kappa_over_g": "the same as a loss rate over a coupling rate, sigma^2",
-    "sigma_p": "circuit noise during preparation (default: sigma)",
-    "sigma_c": "circuit noise during gates (default: sigma)",
-    "sigma_m": "circuit noise during readout (default: sigma)",
+# A parser, or a group of one.
+Options: TypeAlias = Any
+
+_NOISE_HELP = {
+    "GKP states (give one; what is left out is no noise)": {
+        "sigma_gkp": "standard deviation of the shifts in a fresh state",
+        "squeezing_db": "the same in dB, -10 log10(2 sigma_gkp^2)",
+        "mean_photons": "the same as a mean photon number",
+        "envelope": "the same as the Delta of exp(-Delta^2 n)",
+    },
+    "gates and waiting, as shifts or as times": {
+        "sigma": "standard deviation of circuit noise",
+        "kappa_over_g": "the same as a loss rate over a coupling rate, sigma^2",
+        "sigma_p": "circuit noise during preparation (default: sigma)",
+        "sigma_c": "circuit noise during gates (default: sigma)",
+        "sigma_m": "circuit noise during readout, on waiting modes too (default: sigma)",
+        "t1": "lifetime of a mode, in the unit of the times below",
+        "t_prep": "duration of a preparation",
+        "t_gate": "duration of a gate",
+        "t_readout": "duration of a readout",
+    },
+    "detectors and transmission": {
+        "efficiency": "homodyne efficiency, such as 0.95; acts on the measured mode alone",
+        "loss": "share of photons that each data mode loses per round, such as 0.01",
+    },
 }
 NO_NOISE_GIVEN = "No noise is given. Add --sigma-gkp, --squeezing-db or --sigma; zero is valid."
 
 
 def add_noise_options(parser: argparse.ArgumentParser, **how: Any) -> None:
-    group = parser.add_argument_group("noise (what is left out is zero)")
-    for name, summary in NOISE_HELP.items():
-        group.add_argument(
-            f"--{name.replace('_', '-')}", help=summary, metavar="X", **(how or {"type": float})
-        )
+    for title, summaries in _NOISE_HELP.items():
+        group = parser.add_argument_group(title)
+        for name, summary in summaries.items():
+            flag = f"--{name.replace('_', '-')}"
+            group.add_argument(flag, help=summary, metavar="X", **(how or {"type": float}))
+    group.add_argument("--amplify", choices=AMPLIFIERS, help="when loss is made up for (default: before)")
 
 
 def given_noise(options: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in NOISE_HELP if getattr(options, name) is not None}
+    names = [*(name for summaries in _NOISE_HELP.values() for name in summaries), "amplify"]
+    return {name: getattr(options, name) for name in names if getattr(options, name) is not None}
 
 
 def read_noise(options: argparse.Namespace) -> Noise:
@@ -41,7 +62,14 @@ def read_noise(options: argparse.Namespace) -> Noise:
     return Noise(**given_noise(options))
 
 
-def add_layout_options(parser: argparse.ArgumentParser) -> None:
+def add_layout_options(parser: Options, **how: Any) -> None:
+    parser.add_argument(
+        "--basis",
+        type=str.upper,
+        choices=BASES,
+        help="prepare and read the data with noise, in this basis (default: ideal boundaries)",
+        **how,
+    )
     parser.add_argument(
         "--rounds", type=int, help="noisy rounds (default: the distance; 1 for code capacity)"
     )
@@ -53,7 +81,20 @@ def add_layout_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--reuse-check-modes", action="store_true", help="check modes double as GKP ancillas")
 
 
-def add_beam_width(parser: argparse.ArgumentParser) -> None:
+def add_lift_options(parser: Options) -> None:
+    parser.add_argument(
+        "--drop-pauli-noise",
+        action="store_true",
+        help="leave out the input's own noise, so that only shifts remain",
+    )
+    parser.add_argument(
+        "--ideal-boundaries",
+        action="store_true",
+        help="make the product measurements that open and close the circuit perfect",
+    )
+
+
+def add_beam_width(parser: Options) -> None:
     parser.add_argument(
         "--beam-width",
         type=int,

@@ -4,10 +4,12 @@ import json
 from typing import Any
 
 from surface_gkp_stim.analysis.families import describe
+from surface_gkp_stim.analysis.rows import GKP_KEYS
 from surface_gkp_stim.analysis.suppression import modes_at
 from surface_gkp_stim.analysis.thresholds import DEFAULT_TARGET_RATE, Threshold, fit_thresholds
 from surface_gkp_stim.cli.options import print_table
 from surface_gkp_stim.cli.result_options import add_result_options, read_results
+from surface_gkp_stim.gkp.device import to_width
 from surface_gkp_stim.gkp.units import db_from_sigma
 
 
@@ -55,14 +57,11 @@ def _other_units(result: Threshold) -> dict[str, list[float]]:
     if result.threshold is None or result.low is None or result.high is None:
         return {}
     ratios, units = {result.parameter: 1.0} | result.ratios, {}
-    if "sigma_gkp" in ratios:
-        units["squeezing_db"] = [
-            db_from_sigma(x * ratios["sigma_gkp"]) for x in (result.threshold, result.high, result.low)
-        ]
+    best, *ends = (to_width(result.parameter, x) for x in (result.threshold, result.low, result.high))
+    if ratio := next((ratios[key] for key in GKP_KEYS if key in ratios), None):
+        units["squeezing_db"] = [db_from_sigma(x * ratio) for x in (best, max(ends), min(ends))]
     if "sigma" in ratios and result.settings.get("scheme") != "code-capacity":
-        units["kappa_over_g"] = [
-            (x * ratios["sigma"]) ** 2 for x in (result.threshold, result.low, result.high)
-        ]
+        units["kappa_over_g"] = [(x * ratios["sigma"]) ** 2 for x in (best, *sorted(ends))]
     return units
 
 

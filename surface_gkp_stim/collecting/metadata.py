@@ -4,22 +4,22 @@ import hashlib
 import math
 import numbers
 import re
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import sinter
 import stim
 
-from surface_gkp_stim.building.noise import Noise, shared_sigma
-from surface_gkp_stim.building.surface_code import SCHEMES, read_origin
+from surface_gkp_stim.building.noise import Noise, added_strengths, shared_sigma
+from surface_gkp_stim.building.surface_code import BASES, SCHEMES, read_origin
+from surface_gkp_stim.gkp.device import DEVICE_KEYS, FIGURES
 from surface_gkp_stim.gkp.units import sigma_from_db
 from surface_gkp_stim.inputs import FilePath, InputError, some_of
 from surface_gkp_stim.model import steps
 from surface_gkp_stim.model.origin import split_origin
+from surface_gkp_stim.model.strengths import STAGE_KEYS, device_figures, strengths_in, values_of
 from surface_gkp_stim.model.vocabulary import parse
 
-_STAGES = ("p", "c", "m")
 # A name may round a strength by this much.
 _ROUNDING = 0.01
 
@@ -30,16 +30,18 @@ def built_metadata(facts: dict[str, Any], noise: Noise) -> dict[str, Any]:
     metadata = {"d": facts["d"], "r": facts["r"], **strengths, "scheme": facts["scheme"]}
     if metadata["sigma"] is None:
         metadata |= {"sigma_p": noise.sigma_p, "sigma_c": noise.sigma_c, "sigma_m": noise.sigma_m}
-    return metadata | facts
+    return metadata | facts | added_strengths(noise)
 
 
 def circuit_metadata(circuit: stim.Circuit, named: dict[str, Any]) -> dict[str, Any]:
     """`named` is what the user says of the circuit. Where the circuit can answer, they must agree."""
     facts, program = read_origin(circuit), parse(split_origin(circuit)[1])
-    strengths = _strengths(program)
+    strengths = strengths_in(program)
+    device = device_figures(facts, strengths)
+    facts = {key: value for key, value in facts.items() if key in device or key not in DEVICE_KEYS}
     facts |= {key: next(iter(values)) for key, values in strengths.items() if len(values) == 1}
     if "sigma" in facts:
-        facts = {key: value for key, value in facts.items() if key.removeprefix("sigma_") not in _STAGES}
+        facts = {key: value for key, value in facts.items() if key not in STAGE_KEYS}
     if largest := _largest_pauli_noise(program):
         facts["pauli_noise"] = float(f"{largest:.6g}")
     if circuit.num_observables > 1:
@@ -48,7 +50,13 @@ def circuit_metadata(circuit: stim.Circuit, named: dict[str, Any]) -> dict[str, 
         if _check_strength(key, value, strengths):
             facts.pop(key, None)
         elif key not in strengths and facts.get(key, value) != value:
-            if key in ("d", "r") or value in SCHEMES:
+            if (
+                key in FIGURES
+                and isinstance(value, numbers.Real)
+                and math.isclose(value, facts[key], rel_tol=_ROUNDING)
+            ):
+                continue
+            if key in ("d", "r", *DEVICE_KEYS) or value in (*SCHEMES, *BASES):
                 raise InputError(
                     f"the name says {key}={value}, but the circuit has {key}={facts[key]}. Rename it."
                 )
@@ -76,20 +84,6 @@ def version_1_metadata(circuit: stim.Circuit, named: dict[str, Any]) -> dict[str
     return metadata | named
 
 
-def _strengths(program: steps.Program) -> dict[str, set[float]]:
-    """The values of each noise key. `sigma` covers all but σ_gkp."""
-    found: dict[str, set[float]] = defaultdict(set)
-    for step in steps.distinct(program):
-        symbols = [step.symbol] if isinstance(step, steps.Shift) else []
-        if isinstance(step, steps.GateNoise):
-            symbols = [symbol for _, *both in step.couplings for symbol in both]
-        for name, sigma in set(symbols):
-            found["sigma_gkp" if name == "gkp" else "sigma"].add(sigma)
-            if name in _STAGES:
-                found[f"sigma_{name}"].add(sigma)
-    return {"sigma_gkp": {0.0}, "sigma": {0.0}} | found
-
-
 def _largest_pauli_noise(program: steps.Program) -> float:
     texts = (step.text for step in steps.distinct(program) if step.pauli_noise)
     return max((sum(stim.Circuit(text)[0].gate_args_copy()) for text in texts), default=0.0)  # type: ignore[union-attr]
@@ -98,8 +92,8 @@ def _largest_pauli_noise(program: steps.Program) -> float:
 def _check_strength(key: str, value: object, strengths: dict[str, set[float]]) -> bool:
     """Refuses a named strength that the tags contradict. Returns whether only the name can give it."""
     own = {"squeezing_db": "sigma_gkp", "kappa_over_g": "sigma"}.get(key, key)
-    values = strengths.get(own, strengths["sigma"] if key.removeprefix("sigma_") in _STAGES else None)
-    if values is None or not key.startswith(("sigma", "squeezing_db", "kappa_over_g")):
+    values = values_of(own, strengths)
+    if not values or not key.startswith(("sigma", "squeezing_db", "kappa_over_g")):
         return False
     sigma = float(value) if isinstance(value, numbers.Real) else math.nan
     if key != own and sigma >= 0:

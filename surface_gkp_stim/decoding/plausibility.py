@@ -18,7 +18,7 @@ from surface_gkp_stim.symptoms import incidence
 
 # Each test is bounded by Chernoff's inequality, and fails by chance at most once in e to this power.
 _SURPRISE = 25.0
-# The factors by which a mean square may be off: over all outcomes, which is about 0.5 dB, and for a single one.
+# The factors by which a mean square may be off: over all outcomes, which is about 0.5 dB, and for one.
 _OVERALL, _SINGLE = 1.08, 1.4
 _OFFSET = 0.25  # In standard deviations.
 _EXCESS_EVENTS = 1.5

@@ -1,5 +1,6 @@
 """The line in which a circuit records how it was made. It is a note, so it has no effect on the physics."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,4 +26,8 @@ def split_origin(circuit: stim.Circuit) -> tuple[dict[str, Any], stim.Circuit]:
 
 
 def _value(text: str) -> object:
-    return int(text) if text.isascii() and text.isdigit() and len(text) < 19 else text == "True" or text
+    if re.fullmatch(r"[0-9]{1,18}", text):
+        return int(text)
+    if re.fullmatch(r"[0-9]{1,18}(\.[0-9]+)?(e[-+][0-9]{2})?", text):
+        return float(text)
+    return text == "True" or text

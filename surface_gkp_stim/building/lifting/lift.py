@@ -72,6 +72,11 @@ def lift(
         "ideal_boundaries": bool(ideal_boundaries),
         "pauli_noise": "dropped" if noisy and drop_pauli_noise else None,
     }
+    if noise.loss and "loss" not in lifter.writer.stages_written:
+        raise InputError(
+            "Loss acts between rounds, and no live qubit of this circuit sees a TICK after a measurement. "
+            "Add rounds, or drop loss."
+        )
     lifted = lifter.writer.finish(origin)
     if notices := [*notices, *_assumptions(block, reader, lifter)]:
         warnings.warn("Lifted the circuit. " + " ".join(notices), stacklevel=2)
@@ -124,7 +129,7 @@ def _assumptions(block: Block, reader: Reader, lifter: Lifter) -> Iterator[str]:
         yield f"Reference qubits, which no gate or detector touches, are noiseless: {qubits}."
     if roles.has_unread_heralds(block):
         yield "Some heralds are in no DETECTOR, so no decoder sees them."
-    if not lifter.writer.wrote_shifts:
+    if not lifter.writer.stages_written:
         yield "It has no noisy operation, so it gets no shifts."
     elif lifter.scheme == "steane" and not lifter.corrections and kinds & {Kind.GATE, Kind.PRODUCTS}:
         yield "No live qubit sees a TICK after a measurement, so the steane scheme corrects nothing."

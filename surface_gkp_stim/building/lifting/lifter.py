@@ -141,8 +141,11 @@ class Lifter:
         measured, busy = "m" in self.stages, set().union(*self.stages.values())
         for stage in self.stages:
             self.writer.shift(sorted(self.alive - busy), stage)
-        if measured and self.scheme == "steane":
-            self.corrections += self._correct(sorted(self.alive - self.stages.get("p", set())))
+        if measured:
+            data = sorted(self.alive - self.stages.get("p", set()))
+            self.writer.shift(data, "loss")
+            if self.scheme == "steane":
+                self.corrections += self._correct(data)
         self.stages = {}
 
     def _correct(self, qubits: Sequence[int]) -> bool:
@@ -199,6 +202,7 @@ class Lifter:
             self.writer.couple("CX", list(zip(probes, kept, strict=True)))
         read = [self.helpers[qubit][0] if qubit in operation.needed_later else qubit for qubit in qubits]
         self.writer.shift(read + kept, "m")
+        self.writer.shift(read, "eff")
         targets = [
             f"{'!' * text.startswith('!')}{mode}"
             for text, mode in zip(map(str, operation.targets), read, strict=True)

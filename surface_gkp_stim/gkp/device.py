@@ -1,0 +1,78 @@
+"""A device's own figures, and the shift that each stands for. The vacuum has variance ½."""
+
+import contextlib
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from surface_gkp_stim.inputs import InputError, real_number
+
+
+class Figure(NamedTuple):
+    """`variance` grows with the noise. For times, and for loss, it is so only up to a factor."""
+
+    strength: str  # The standard deviation that it sets.
+    low: float
+    high: float
+    variance: Callable[[float], float]
+    inverse: Callable[[float], float]
+
+
+def _duration(strength: str) -> Figure:
+    return Figure(strength, 0, 1e30, float, float)
+
+
+FIGURES = {
+    "mean_photons": Figure("sigma_gkp", 0, 1e9, lambda n: 1 / (4 * n + 2), lambda v: (1 / v - 2) / 4),
+    "envelope": Figure(
+        "sigma_gkp", 0, 3, lambda x: math.tanh(x**2 / 2), lambda v: (2 * math.atanh(v)) ** 0.5
+    ),
+    "efficiency": Figure("sigma_eff", 0.001, 1, lambda x: (1 - x) / (2 * x), lambda v: 1 / (1 + 2 * v)),
+    "loss": Figure("sigma_loss", 0, 0.999, float, float),
+    "t1": Figure("", 1e-30, 1e30, lambda t: 1 / t, lambda v: 1 / v),
+    "t_prep": _duration("sigma_p"),
+    "t_gate": _duration("sigma_c"),
+    "t_readout": _duration("sigma_m"),
+}
+DURATIONS = ("t_prep", "t_gate", "t_readout")
+# What a figure needs beside it.
+COMPANIONS = dict.fromkeys(DURATIONS, "t1") | {"loss": "amplify"}
+AMPLIFIERS = ("before", "after")
+DEVICE_KEYS = (*FIGURES, "amplify")
+
+
+def checked_figure(name: str, value: object) -> float:
+    return real_number(name, value, FIGURES[name].low, FIGURES[name].high)
+
+
+def sigma_of(name: str, device: Mapping[str, Any]) -> float:
+    """The standard deviation that one of a device's figures gives. Not for t1, which serves the durations."""
+    variance = FIGURES[name].variance(checked_figure(name, device[name]))
+    if name in DURATIONS:
+        variance /= checked_figure("t1", device.get("t1"))
+    if name == "loss" and device.get("amplify") == "after":
+        variance /= 1 - device[name]
+    return math.sqrt(variance)
+
+
+def confirmed(facts: Mapping[str, Any], holds: Callable[[str, float], bool]) -> dict[str, Any]:
+    """Those of the figures among `facts` whose strength and its value pass `holds`."""
+    names = []
+    for name, figure in FIGURES.items():
+        with contextlib.suppress(InputError):
+            if name in facts and figure.strength and holds(figure.strength, sigma_of(name, facts)):
+                names += [name, COMPANIONS.get(name)]
+    return {name: facts[name] for name in DEVICE_KEYS if name in names and name in facts}
+
+
+def to_width(name: str, value: float) -> float:
+    """Any noise key as something like a standard deviation, so that more is worse."""
+    return math.sqrt(FIGURES[name].variance(value)) if name in FIGURES else value
+
+
+def from_width(name: str, width: float) -> float:
+    if name not in FIGURES:
+        return width
+    variance = min(max(width, 1e-150) ** 2, 1 - 1e-15 if name == "envelope" else math.inf)
+    value = FIGURES[name].inverse(variance)
+    return float(f"{value:.12g}") if value > 1e-100 else 0.0
