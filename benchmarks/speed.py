@@ -22,6 +22,7 @@ import stim
 
 import surface_gkp_stim as gkp
 from surface_gkp_stim.collecting.samplers import CompiledGkpSampler
+from surface_gkp_stim.decoding.table import build_method
 
 ROUNDS = 3
 SECONDS = 0.3
@@ -171,7 +172,7 @@ def stages() -> None:
     chosen = [("gkp-analog", POINTS[k]) for k in (1, 3, 4, 7, 8)] + [("gkp-correlated", POINTS[1])]
     for name, (d, sigma_gkp, sigma, scheme) in chosen:
         whole = compiled(circuit_at(d, sigma_gkp, sigma, scheme), name)
-        sampler, decoder = whole._sampler, whole._decoder
+        sampler, decoder = whole._sampler, build_method(whole._recipe[0], name)
         spent, shots = [0.0, 0.0, 0.0], 0
         while sum(spent) < ROUNDS * SECONDS:
             marks = [time.perf_counter()]

@@ -1,3 +1,4 @@
+from .analysis.gap_plot import plot_gaps as plot_gaps
 from .analysis.rate_plot import plot_error_rates as plot_error_rates
 from .analysis.shot_plot import plot_shot as plot_shot
 from .analysis.thresholds import Threshold as Threshold

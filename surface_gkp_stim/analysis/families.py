@@ -52,8 +52,9 @@ def find_families(stats: Iterable[sinter.TaskStats], errors: str = "any") -> lis
         first = clashing[0]
         warnings.warn(
             f"Unlike circuits have the same metadata, as at d = {first.clashes[0].distance} and "
-            f"{first.parameter} = {first.shown(first.clashes[0].noise):g}. They are never pooled, and no fit uses them. "
-            "Give their files names that differ, such as code=a,d=3.stim, and sweep again.",
+            f"{first.parameter} = {first.shown(first.clashes[0].noise):g}. They are never pooled, "
+            "and no fit uses them. Give their files names that differ, such as code=a,d=3.stim, and "
+            "sweep again.",
             stacklevel=3,
         )
     return sorted(

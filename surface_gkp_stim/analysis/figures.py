@@ -1,8 +1,10 @@
-"""Saves figures."""
+"""What all figures share."""
 
+import textwrap
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from surface_gkp_stim.inputs import FilePath, InputError
 from surface_gkp_stim.outputs import writing
@@ -21,3 +23,12 @@ def save_figure(figure: Figure, path: FilePath) -> None:
     kind = figure_format(path)
     with writing(path) as file:
         figure.savefig(file, format=kind, dpi=130)
+
+
+def add_legend(figure: Figure, handles: list[Line2D], labels: list[str]) -> None:
+    # A legend would drop a label that starts with an underscore, so the labels are set afterwards.
+    legend = figure.legend(
+        handles, ["-"] * len(labels), loc="outside right center", frameon=False, handlelength=3.5
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=textwrap.fill(label, 40), parse_math=False)

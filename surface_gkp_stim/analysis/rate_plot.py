@@ -18,6 +18,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from surface_gkp_stim.analysis.curves import draw_against_distance, draw_against_noise
 from surface_gkp_stim.analysis.families import Family, describe, find_families
+from surface_gkp_stim.analysis.figures import add_legend
 from surface_gkp_stim.analysis.rows import DECODER_KEYS, Point
 from surface_gkp_stim.analysis.thresholds import Threshold, fit_family
 from surface_gkp_stim.inputs import InputError, some_of, whole_number
@@ -95,12 +96,7 @@ def plot_error_rates(
     if any(family.clashes for family in families):
         keys["unlike circuits"] = {"color": "black", "marker": "x", "linestyle": "none"}
     handles = [Line2D([], [], **style) for style in keys.values()]
-    # A legend would drop a label that starts with an underscore, so the labels are set afterwards.
-    legend = figure.legend(
-        handles, ["-"] * len(keys), loc="outside right center", frameon=False, handlelength=3.5
-    )
-    for text, label in zip(legend.get_texts(), keys, strict=True):
-        text.set(text=textwrap.fill(label, 40), parse_math=False)
+    add_legend(figure, handles, list(keys))
     return figure
 
 

@@ -8,7 +8,17 @@ from typing import Any, NamedTuple
 from surface_gkp_stim.analysis.rows import DECODER_KEYS, Row
 
 # Our own keys that always make another experiment, however their values happen to fall.
-_NEVER_FOLLOW = {"scheme", "basis", "amplify", "all_sum", "reuse_check_modes", "lifted", "ideal_boundaries"}
+_NEVER_FOLLOW = {
+    "scheme",
+    "basis",
+    "amplify",
+    "postselect_detectors",
+    "postselect_observables",
+    "all_sum",
+    "reuse_check_modes",
+    "lifted",
+    "ideal_boundaries",
+}
 # With fewer values than this, text that matches d one to one could do so by chance.
 _CONVINCING = 3
 

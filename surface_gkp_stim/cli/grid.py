@@ -1,4 +1,4 @@
-"""From the sweep's lists, ranges and named cases to a list of noise strengths."""
+"""The options that choose a sweep's circuits: lists, ranges and named cases."""
 
 import argparse
 import decimal
@@ -8,6 +8,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.building.surface_code import SCHEMES
+from surface_gkp_stim.cli.options import (
+    MANY,
+    add_layout_options,
+    add_lift_options,
+    add_noise_options,
+    given_noise,
+)
 from surface_gkp_stim.collecting.tasks import MAX_TASKS
 from surface_gkp_stim.inputs import InputError, real_number
 
@@ -16,6 +24,58 @@ CASES = {"I": "0.16:0.23:0.01", "II": "0.075:0.11:0.005", "III": "0.065:0.1:0.00
 _GKP = {"sigma_gkp", "squeezing_db"}
 _ANY_GKP = {*_GKP, "mean_photons", "envelope"}
 _CIRCUIT = {"sigma", "kappa_over_g"}
+
+
+def add_grid_options(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Distances and noise take lists, and ranges such as 3:13 or 0.18:0.2:0.005."
+    built = parser.add_argument_group("circuits that are built")
+    built.add_argument("--distance", type=distance_range, metavar="D", default=[], **MANY)
+    built.add_argument(
+        "--scheme", choices=SCHEMES, default=[], help="(default: steane; teleport for lifting)", **MANY
+    )
+    add_layout_options(built, **MANY)
+    given = parser.add_argument_group("your own circuits")
+    given.add_argument(
+        "--circuits",
+        metavar="FILE",
+        default=[],
+        help="plain .stim files, lifted at each noise value, or tagged ones; name them like d=5.stim",
+        **MANY,
+    )
+    add_lift_options(given)
+    add_noise_options(parser, type=number_range, **MANY)
+    tied = parser.add_argument_group("noise that moves together")
+    tied.add_argument("--sigma-ratio", type=float, metavar="R", help="tie sigma to R times sigma_gkp")
+    tied.add_argument(
+        "--case",
+        type=str.upper,
+        choices=list(CASES),
+        default=[],
+        help="the paper's cases: I is sigma = 0, II is sigma_gkp = 0, III is sigma = sigma_gkp",
+        **MANY,
+    )
+
+
+def read_grid(options: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `sweep` that choose its circuits."""
+    axes = {
+        name: [given] if isinstance(given, str) else list(itertools.chain(*given))
+        for name, given in given_noise(options).items()
+    }
+    same = (
+        "basis",
+        "rounds",
+        "all_sum",
+        "reuse_check_modes",
+        "circuits",
+        "drop_pauli_noise",
+        "ideal_boundaries",
+    )
+    return {name: getattr(options, name) for name in same} | {
+        "distances": list(itertools.chain(*options.distance)),
+        "noises": noise_grid(axes, options.case, options.sigma_ratio),
+        "schemes": options.scheme,
+    }
 
 
 def number_range(text: str) -> list[float]:

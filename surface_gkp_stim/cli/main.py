@@ -16,13 +16,13 @@ _COMMANDS = {
     "circuit": "write a surface-GKP memory experiment as a Stim circuit",
     "lift": "put a Clifford Stim circuit on GKP qubits",
     "refresh": "recompute a hand-edited circuit's flips for plain Stim",
-    "variances": "print the variances of a circuit's homodyne outcomes",
-    "sample": "draw shots and save them as .npz",
-    "decode": "predict observables from residues and detection events",
+    "variances": "print the variances of a circuit's outcomes, or of a device's figures",
+    "sample": "draw shots, as residues or as raw homodyne values",
+    "decode": "decode raw homodyne values, or residues and detection events",
     "dem": "write one shot's soft-weighted detector error model",
     "sweep": "collect logical error rates over a grid, resumably",
     "threshold": "fit thresholds to a results file",
-    "plot": "draw logical error rates from a results file",
+    "plot": "draw logical error rates, or what postselection buys, from a results file",
     "plot-shot": "draw one shot on the lattice",
 }
 

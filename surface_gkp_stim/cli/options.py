@@ -15,6 +15,7 @@ from surface_gkp_stim.outputs import refuse_results_file, writing
 
 # A parser, or a group of one.
 Options: TypeAlias = Any
+MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 
 _NOISE_HELP = {
     "GKP states (give one; what is left out is no noise)": {
@@ -101,6 +102,25 @@ def add_beam_width(parser: Options) -> None:
         metavar="N",
         help="for gkp-closest: more is slower and more accurate (default: 1024)",
     )
+
+
+def add_worker_options(parser: Options) -> None:
+    parser.add_argument(
+        "--seed", type=int, help="the same results for any number of workers (default: fresh entropy)"
+    )
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="local processes (default: one for each core)"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def add_unit_options(parser: argparse.ArgumentParser) -> None:
+    units = parser.add_argument_group(
+        "units of raw values (default: hbar = 1, so 0 and 1 are sqrt(pi) apart)"
+    )
+    units.add_argument("--hbar", type=float, metavar="X", help="[q, p] = i hbar, such as 2")
+    units.add_argument("--spacing", type=float, metavar="X", help="the distance from logical 0 to logical 1")
 
 
 def count(text: str) -> int:

@@ -1,6 +1,7 @@
 import argparse
 
 from surface_gkp_stim.analysis.figures import figure_format, save_figure
+from surface_gkp_stim.analysis.gap_plot import plot_gaps
 from surface_gkp_stim.analysis.rate_plot import plot_error_rates
 from surface_gkp_stim.cli.options import check_output
 from surface_gkp_stim.cli.result_options import add_result_options, read_results
@@ -13,6 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--observables", type=int, metavar="N", help="for --per round, where the rows do not say (default: 1)"
     )
+    parser.add_argument(
+        "--gaps", action="store_true", help="draw the rate against the share discarded, from `sweep --gaps`"
+    )
     parser.add_argument("--out", metavar="FILE", required=True, help="a .png, .svg or .pdf")
 
 
@@ -20,6 +24,18 @@ def run(options: argparse.Namespace) -> None:
     check_output(options.out, *options.results)
     figure_format(options.out)
     stats = read_results(options)
+    if options.gaps:
+        if (options.per, options.errors, options.min_distance, options.observables) != (
+            "shot",
+            "any",
+            1,
+            None,
+        ):
+            raise InputError(
+                "--gaps draws any error per shot. Drop --per, --errors, --min-distance and --observables."
+            )
+        save_figure(plot_gaps(stats), options.out)
+        return
     if options.observables is not None:
         if options.per != "round":
             raise InputError("--observables only affects rates per round. Add --per round, or drop it.")

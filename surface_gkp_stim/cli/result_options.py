@@ -10,6 +10,7 @@ from typing import Any
 import sinter
 
 from surface_gkp_stim.analysis.rows import ERROR_KINDS
+from surface_gkp_stim.cli.options import MANY
 from surface_gkp_stim.collecting.results import read_stats
 from surface_gkp_stim.inputs import InputError, some_of
 
@@ -17,7 +18,7 @@ from surface_gkp_stim.inputs import InputError, some_of
 def add_result_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("results", nargs="+", help="CSV files from `sweep` or `sinter collect`")
     rows = parser.add_argument_group("choosing rows")
-    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    many: dict[str, Any] = MANY | {"default": []}
     rows.add_argument("--decoder", metavar="NAME", help="keep only these decoders", **many)
     rows.add_argument(
         "--where",

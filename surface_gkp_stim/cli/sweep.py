@@ -1,87 +1,101 @@
 import argparse
-import itertools
 import json
+import re
 import warnings
-from typing import Any
 
 import sinter
 
-from surface_gkp_stim.building.surface_code import SCHEMES
-from surface_gkp_stim.cli.grid import CASES, distance_range, noise_grid, number_range
-from surface_gkp_stim.cli.options import (
-    add_beam_width,
-    add_layout_options,
-    add_noise_options,
-    count,
-    given_noise,
-    print_table,
-)
+from surface_gkp_stim.cli.custom_decoders import load_decoders
+from surface_gkp_stim.cli.grid import add_grid_options, read_grid
+from surface_gkp_stim.cli.options import MANY, add_beam_width, add_worker_options, count, print_table
 from surface_gkp_stim.collecting.results import rate_interval
 from surface_gkp_stim.collecting.sweep import sweep
-from surface_gkp_stim.collecting.tasks import DECODERS
-from surface_gkp_stim.decoding.table import DEFAULT_DECODER
+from surface_gkp_stim.decoding.table import DEFAULT_DECODER, RECIPES
+from surface_gkp_stim.inputs import InputError
 
-_MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _LEADING_KEYS = ["scheme", "d", "r", "sigma_gkp", "sigma"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Distances and noise take lists, and ranges such as 3:13 or 0.18:0.2:0.005."
-    parser.add_argument("--distance", type=distance_range, metavar="D", default=[], **_MANY)
-    parser.add_argument("--scheme", choices=SCHEMES, default=[], help="(default: steane)", **_MANY)
-    add_layout_options(parser)
-    add_noise_options(parser, type=number_range, **_MANY)
-    parser.add_argument("--sigma-ratio", type=float, metavar="R", help="tie sigma to R times sigma_gkp")
-    parser.add_argument(
-        "--case",
-        type=str.upper,
-        choices=list(CASES),
+    parser.usage = (
+        "%(prog)s (--distance D ... | --circuits FILE ...) [NOISE] --max-shots N --out FILE [options]"
+    )
+    add_grid_options(parser)
+
+    decoding = parser.add_argument_group("decoding")
+    decoding.add_argument(
+        "--decoder",
+        metavar="NAME",
+        help=f"{', '.join(RECIPES)}, one of sinter's, or one of yours (default: {DEFAULT_DECODER})",
+        **MANY,
+    )
+    decoding.add_argument(
+        "--custom-decoders",
+        metavar="FILE.py:NAME",
         default=[],
-        help="the paper's cases: I is sigma = 0, II is sigma_gkp = 0, III is sigma = sigma_gkp",
-        **_MANY,
+        help="a decoder's class, or a function that returns decoders by name; MODULE:NAME works too",
+        **MANY,
     )
-    parser.add_argument(
-        "--circuits",
-        metavar="FILE",
-        default=[],
-        help="tagged .stim files, in place of all the above",
-        **_MANY,
+    add_beam_width(decoding)
+
+    postselection = parser.add_argument_group("postselection")
+    postselection.add_argument(
+        "--gaps", action="store_true", help="keep a histogram of gaps, for `plot --gaps`"
     )
-    parser.add_argument(
-        "--decoder", metavar="NAME", help=f"{', '.join(DECODERS)} (default: {DEFAULT_DECODER})", **_MANY
+    postselection.add_argument(
+        "--postselect-detectors",
+        metavar="K",
+        help="discard a shot if one fires: indices, ranges such as 0:7, all, or flagged (4th coordinate)",
+        **MANY,
     )
-    add_beam_width(parser)
-    parser.add_argument("--max-shots", type=count, required=True, metavar="N", help="for each task")
-    parser.add_argument("--max-errors", type=count, metavar="N", help="stop a task early at this many errors")
-    parser.add_argument(
-        "--workers", type=int, metavar="N", help="local processes (default: one for each core)"
+    postselection.add_argument(
+        "--postselect-observables", metavar="K", help="discard a shot if one is predicted wrongly", **MANY
     )
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
-    parser.add_argument("--quiet", action="store_true", help="show no progress")
-    parser.add_argument(
+
+    running = parser.add_argument_group("running")
+    running.add_argument(
         "--out", metavar="FILE", required=True, help="the sinter CSV to append to and resume from"
     )
+    running.add_argument("--max-shots", type=count, required=True, metavar="N", help="for each task")
+    running.add_argument(
+        "--max-errors", type=count, metavar="N", help="stop a task early at this many errors"
+    )
+    add_worker_options(running)
+
+
+def _choice(words: list[str] | None) -> str | list[int] | None:
+    if words is None or words in (["all"], ["flagged"]):
+        return None if words is None else words[0]
+    indices: list[int] = []
+    for word in words:
+        found = re.fullmatch(r"([0-9]{1,7})(?::([0-9]{1,7}))?", word)
+        if not found or int(found[1]) > int(found[2] or found[1]):
+            raise InputError(f"Cannot postselect {word!r}. Give indices and ranges such as 0:7, or one word.")
+        indices += range(int(found[1]), int(found[2] or found[1]) + 1)
+    return indices
 
 
 def run(options: argparse.Namespace) -> None:
-    axes = {name: list(itertools.chain(*ranges)) for name, ranges in given_noise(options).items()}
     stats = sweep(
+        **read_grid(options),
         out=options.out,
         max_shots=options.max_shots,
         max_errors=options.max_errors,
-        distances=list(itertools.chain(*options.distance)),
-        noises=noise_grid(axes, options.case, options.sigma_ratio),
-        schemes=options.scheme,
-        rounds=options.rounds,
-        all_sum=options.all_sum,
-        reuse_check_modes=options.reuse_check_modes,
-        circuits=options.circuits,
-        decoders=options.decoder or [DEFAULT_DECODER],
+        decoders=options.decoder,
+        custom_decoders=load_decoders(options.custom_decoders),
         beam_width=options.beam_width,
+        postselect_detectors=_choice(options.postselect_detectors),
+        postselect_observables=_choice(options.postselect_observables),
+        gaps=options.gaps,
+        seed=options.seed,
         workers=options.workers,
         scheduler=options.scheduler,
         progress=not options.quiet,
     )
+    if len(options.circuits) > 1 and not any("d" in task.json_metadata for task in stats):
+        warnings.warn(
+            "`threshold` and `plot` need each circuit's distance. Name files like d=5.stim.", stacklevel=1
+        )
     labels = [(task.decoder, json.dumps(task.json_metadata, sort_keys=True)) for task in stats]
     if len(set(labels)) < len(labels):
         warnings.warn(
@@ -89,22 +103,20 @@ def run(options: argparse.Namespace) -> None:
         )
     present = {key for task in stats for key in task.json_metadata} - {"revision"}
     keys = [key for key in _LEADING_KEYS if key in present] + sorted(present.difference(_LEADING_KEYS))
+    counts = ["shots", *["discards"] * any(task.discards for task in stats), "errors"]
     print_table(
-        [*keys, "decoder", "shots", "errors", "rate", "95% interval"], (_row(task, keys) for task in stats)
+        [*keys, "decoder", *counts, "rate", "95% interval"], (_row(task, keys, counts) for task in stats)
     )
 
 
-def _row(task: sinter.TaskStats, keys: list[str]) -> list[object]:
+def _row(task: sinter.TaskStats, keys: list[str], counts: list[str]) -> list[object]:
+    """The rate is among the shots that were kept."""
     values = (task.json_metadata.get(key) for key in keys)
     cells = [
         "" if value is None else f"{value:.4g}" if isinstance(value, float) else value for value in values
     ]
-    fit = rate_interval(task.shots, task.errors)
-    return [
-        *cells,
-        task.decoder,
-        task.shots,
-        task.errors,
-        f"{fit.best:.3g}",
-        f"{fit.low:.3g} to {fit.high:.3g}",
-    ]
+    rate = ["", ""]
+    if kept := task.shots - task.discards:
+        fit = rate_interval(kept, task.errors)
+        rate = [f"{fit.best:.3g}", f"{fit.low:.3g} to {fit.high:.3g}"]
+    return [*cells, task.decoder, *(getattr(task, name) for name in counts), *rate]

@@ -16,13 +16,15 @@ from surface_gkp_stim.model.vocabulary import parse
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("circuit", nargs="?", help="a tagged .stim file; or give noise, to see its shifts")
-    parser.add_argument("--each", action="store_true", help="a row per outcome, not per distinct variance")
+    rows = parser.add_mutually_exclusive_group()
+    rows.add_argument("--columns", action="store_true", help="a row per column of a table of raw records")
+    rows.add_argument("--each", action="store_true", help="a row per outcome, not per distinct variance")
     add_noise_options(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     if options.circuit is None:
-        if options.each or not given_noise(options):
+        if options.each or options.columns or not given_noise(options):
             raise InputError(
                 "Name a circuit file, or give noise options alone to see the shifts that they make."
             )
@@ -33,6 +35,9 @@ def run(options: argparse.Namespace) -> None:
     if given_noise(options):
         raise InputError("A tagged circuit has its own noise. Give the file or the noise options, not both.")
     model = ShiftModel.from_file(options.circuit)
+    if options.columns:
+        _print_columns(model)
+        return
     device = device_figures(split_origin(model.circuit)[0], strengths_in(parse(model.circuit)))
     if device and not options.each:
         names = [name for name in device if name in FIGURES and FIGURES[name].strength]
@@ -60,16 +65,22 @@ def _print_strengths(strengths: dict[str, float], device: dict[str, Any]) -> Non
     print_table(["shift", "σ", "variance", "dB", "from"], rows)
 
 
+def _print_columns(model: ShiftModel) -> None:
+    cells = {
+        o.record: [o.tick, o.mode, o.quadrature, f"{variance:.6g}"]
+        for o, variance in zip(model.outcomes, model.variances, strict=True)
+    }
+    rows = ([k, *cells.get(k, ["", "", "bit", ""])] for k in range(model.circuit.num_measurements))
+    print_table(["measurement", "tick", "mode", "quadrature", "variance"], rows)
+
+
 def _print_outcomes(model: ShiftModel, each: bool) -> None:
     exact = model.exact_variances()
     values = dict(zip(exact, model.variances, strict=True))
     cells = {text: [text, f"{value:.6g}", f"{p_err(value**0.5):.4g}"] for text, value in values.items()}
     header = ["variance", "value", "p_err"]
     if each:
-        rows = (
-            [k, o.tick, o.mode, o.quadrature, *cells[exact[k]], o.record]
-            for k, o in enumerate(model.outcomes)
-        )
-        print_table(["outcome", "tick", "mode", "quadrature", *header, "measurement"], rows)
+        rows = ([k, o.tick, o.mode, o.quadrature, *cells[exact[k]]] for k, o in enumerate(model.outcomes))
+        print_table(["outcome", "tick", "mode", "quadrature", *header], rows)
     else:
         print_table(["outcomes", *header], ([n, *cells[text]] for text, n in Counter(exact).most_common()))

@@ -1,4 +1,4 @@
-"""Prepares a user's circuit for the fixed-weight baseline, which trusts its wrap flips and its edges."""
+"""Prepares a user's circuit for sinter's decoders and samplers, which trust its wrap flips and its edges."""
 
 import warnings
 
@@ -10,15 +10,22 @@ from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.model.wrap_flips import refresh_wrap_flips
 from surface_gkp_stim.symptoms import combine, read_errors, target_text
 
+_MATCHERS = ("pymatching", "pymatching-correlated", "fusion_blossom")
 
-def baseline_inputs(model: ShiftModel, source: str) -> tuple[stim.Circuit, stim.DetectorErrorModel]:
+
+def baseline_inputs(
+    model: ShiftModel, source: str, decoder: str
+) -> tuple[stim.Circuit, stim.DetectorErrorModel]:
     circuit = refresh_wrap_flips(model.circuit)
     if circuit != model.circuit:
         warnings.warn(
-            f"{source}: its [wrap] flips do not follow from its tags, so pymatching gets fresh ones.",
+            f"{source}: its [wrap] flips do not follow from its tags, so {decoder} gets fresh ones.",
             stacklevel=2,
         )
-    split, errors = edge_splitter(model), error_model(circuit)
+    errors = error_model(circuit)
+    if decoder not in _MATCHERS:
+        return circuit, errors
+    split = edge_splitter(model)
     faults = list(read_errors(errors))
     edges = [split(combine(fault.pieces)) for fault in faults]
     if all(len(piece[0]) <= 2 for fault in faults for piece in fault.pieces):

@@ -6,11 +6,15 @@ import pickle
 import sys
 import threading
 import time
+from collections.abc import Iterator
+from concurrent import futures
 from typing import Any, BinaryIO
 
 import sinter
 
-from surface_gkp_stim.collecting.samplers import sinter_samplers
+from surface_gkp_stim.collecting.orders import Dispatcher, Order, Work, fill
+from surface_gkp_stim.collecting.results import add_row
+from surface_gkp_stim.collecting.samplers import BASELINE
 from surface_gkp_stim.inputs import InputError
 
 _FLUSH_SECONDS = 10
@@ -76,35 +80,76 @@ def _send(output: BinaryIO, message: object) -> None:
         _stop()
 
 
+def _through_sinter(
+    work: Work, totals: dict[str, sinter.TaskStats], workers: int
+) -> Iterator[sinter.TaskStats]:
+    finished = threading.Event()
+    threading.Thread(target=_stop_when_a_worker_dies, args=(workers, finished), daemon=True).start()
+    # The baseline is sinter's own.
+    samplers = {name: sampler for name, sampler in work.samplers.items() if name != BASELINE}
+    try:
+        for progress in sinter.iter_collect(
+            num_workers=workers,
+            tasks=work.tasks,
+            additional_existing_data=totals,
+            max_shots=work.budget.max_shots,
+            max_errors=work.budget.max_errors,
+            max_batch_seconds=_FLUSH_SECONDS,
+            custom_decoders=samplers | {"tied-to-parent": _TiedToParent()},
+            # Pinning would pile two sweeps onto the same cores, and ignore a cluster's allocation.
+            allowed_cpu_affinity_ids=[],
+        ):
+            yield from progress.new_stats
+    finally:
+        finished.set()
+
+
+class _ProcessPool:
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self.executor = futures.ProcessPoolExecutor(
+            workers, multiprocessing.get_context("spawn"), _tie_to_parent
+        )
+
+    def slots(self) -> int:
+        return self._workers
+
+    def submit(self, order: Order) -> Any:
+        return self.executor.submit(fill, order)
+
+    def gather(self, running: list[Any], /) -> Iterator[tuple[Any, list[sinter.AnonTaskStats] | None]]:
+        for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+            yield future, future.result()
+
+
+def _in_seeded_order(
+    work: Work, totals: dict[str, sinter.TaskStats], workers: int
+) -> Iterator[sinter.TaskStats]:
+    """sinter tells a sampler neither a seed nor which shots it is taking."""
+    pool = _ProcessPool(workers)
+    with pool.executor:
+        for row in Dispatcher(pool, work, totals).rows():
+            add_row(totals, row)
+            yield row
+
+
 def main() -> None:
     # Only rows may go down the pipe, whatever a library prints.
     output = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     try:
-        tasks, existing, budget, workers = pickle.load(sys.stdin.buffer)
+        work, totals, workers = pickle.load(sys.stdin.buffer)
     except (EOFError, pickle.UnpicklingError):
         return
     threading.Thread(target=_stop_when_nobody_listens, args=(output,), daemon=True).start()
-    finished = threading.Event()
-    threading.Thread(target=_stop_when_a_worker_dies, args=(workers, finished), daemon=True).start()
     try:
-        for progress in sinter.iter_collect(
-            num_workers=workers,
-            tasks=tasks,
-            additional_existing_data={stats.strong_id: stats for stats in existing},
-            max_shots=budget.max_shots,
-            max_errors=budget.max_errors,
-            max_batch_seconds=_FLUSH_SECONDS,
-            custom_decoders={**sinter_samplers(), "tied-to-parent": _TiedToParent()},
-            # Pinning would pile two sweeps onto the same cores, and ignore a cluster's allocation.
-            allowed_cpu_affinity_ids=[],
-        ):
-            for row in progress.new_stats:
-                _send(output, row)
+        for row in (_through_sinter if work.seed is None else _in_seeded_order)(work, totals, workers):
+            _send(output, row)
+    except futures.BrokenExecutor:
+        _stop()
     except (RuntimeError, ValueError) as error:
-        cause = error.__cause__ or error
+        cause = error if isinstance(error, InputError) else error.__cause__ or error
         _send(output, str(cause) if isinstance(cause, InputError) else f"A worker failed: {cause!r}")
-    finished.set()
     _sending.acquire()  # Python must not exit halfway through a pulse.
 
 

@@ -1,4 +1,4 @@
-"""The custom counts that say which observables were wrong."""
+"""The custom counts: which observables were wrong, the histogram of gaps, and the seed."""
 
 import collections
 import re
@@ -13,6 +13,8 @@ _MOST_FOR_MASKS = 11
 _MOST_COUNTED = 2000
 _MASK = "obs_mistake_mask="
 _SINGLE = re.compile(r"obs_mistakes=\d+/(\d+)")
+_GAP, _GAP_ERRORS, _SEED = "gap=", "gap_errors=", "starts_of_seed="
+_LARGEST_GAP = 2048
 # An X error flips the Z observable.
 _LOGICAL = {"logical_x": (True, False), "logical_y": (True, True), "logical_z": (False, True)}
 
@@ -43,3 +45,35 @@ def observables_in(counts: Mapping[str, int]) -> int | None:
         if single := _SINGLE.fullmatch(key):
             return int(single[1])
     return None
+
+
+def gap_bin_widths(gaps: Array) -> Array:
+    """¼ nat up to 8, and then 16 bins make up each doubling."""
+    return 2.0 ** np.floor(np.log2(np.maximum(gaps, 4))) / 16
+
+
+def count_gaps(gaps: Array, failed: Array) -> collections.Counter[str]:
+    """A bin is named by its lower end."""
+    capped = np.clip(gaps, 0, _LARGEST_GAP)
+    widths = gap_bin_widths(capped)
+    ends, counts = capped // widths * widths, collections.Counter[str]()
+    for prefix, chosen in (_GAP, ends), (_GAP_ERRORS, ends[failed]):
+        for end, count in zip(*np.unique(chosen, return_counts=True), strict=True):
+            counts[f"{prefix}{end:g}"] = int(count)
+    return counts
+
+
+def gap_histogram(counts: Mapping[str, int]) -> Array:
+    """Three rows: each bin's lower end in rising order, its shots, and its errors."""
+    ends = [key.removeprefix(_GAP) for key in counts if re.fullmatch(rf"{_GAP}\d+(\.\d+)?", key)]
+    bins = sorted((float(end), counts[_GAP + end], counts.get(_GAP_ERRORS + end, 0)) for end in ends)
+    return np.array(bins, float).reshape(-1, 3).T
+
+
+def seed_mark(seed: int) -> str:
+    """Counts the rows that hold the first shot of a seed, which is once unless files were joined."""
+    return f"{_SEED}{seed}"
+
+
+def repeated_seeds(counts: Mapping[str, int]) -> list[str]:
+    return [key.removeprefix(_SEED) for key, count in counts.items() if key.startswith(_SEED) and count > 1]

@@ -1,15 +1,15 @@
-"""Runs sinter in a child process that can be watched: on its own, sinter hangs when a worker dies."""
+"""Runs the workers from a child process that can be watched: on its own, sinter hangs when a worker dies."""
 
 import contextlib
 import pickle
 import subprocess
 import sys
 import warnings
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Mapping
 
 import sinter
 
-from surface_gkp_stim.collecting.tasks import Budget
+from surface_gkp_stim.collecting.orders import Work
 from surface_gkp_stim.inputs import InputError
 
 MAX_DEATHS = 3
@@ -18,12 +18,13 @@ _QUIET_CLEAN_UP = "ignore:resource_tracker:UserWarning"
 
 
 def collect_locally(
-    tasks: Sequence[sinter.Task], totals: Mapping[str, sinter.TaskStats], budget: Budget, workers: int
+    work: Work, totals: Mapping[str, sinter.TaskStats], workers: int
 ) -> Generator[sinter.TaskStats, None, None]:
     """Yields new rows. The caller adds each to `totals` before it asks for the next."""
-    deaths = 0
+    deaths, tasks, budget = 0, work.tasks, work.budget
     while unfinished := [task for task in tasks if budget.fraction_done(totals.get(task.strong_id())) < 1]:
-        with contextlib.closing(_run_collector((unfinished, list(totals.values()), budget, workers))) as rows:
+        job = work._replace(tasks=unfinished), dict(totals), workers
+        with contextlib.closing(_run_collector(job)) as rows:
             for row in rows:
                 deaths = 0
                 yield row

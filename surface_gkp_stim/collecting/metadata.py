@@ -101,6 +101,10 @@ def _check_strength(key: str, value: object, strengths: dict[str, set[float]]) -
     # A circuit written by hand may give σ_gkp no name of its own.
     unnamed = own == "sigma_gkp" and values == {0.0} and sigma > 0
     known = strengths["sigma"] if unnamed else values
+    # Or its σ may have one of the names that now have keys of their own.
+    if own == "sigma" and values == {0.0} and sigma > 0:
+        known = strengths.get("sigma_loss") or strengths.get("sigma_eff") or values
+        unnamed = True
     if not min(known) * (1 - _ROUNDING) <= sigma <= max(known) * (1 + _ROUNDING):
         raise InputError(
             f"the name says {key}={value}, but the tags give {own} = {some_of(sorted(values))}. Rename it."

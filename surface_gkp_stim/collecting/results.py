@@ -12,7 +12,8 @@ from collections.abc import Iterable, Iterator
 
 import sinter
 
-from surface_gkp_stim.inputs import FilePath, InputError, read_text
+from surface_gkp_stim.collecting.counts import repeated_seeds
+from surface_gkp_stim.inputs import FilePath, InputError, read_text, some_of
 
 COLUMNS = [name.strip() for name in sinter.CSV_HEADER.split(",")]
 _REQUIRED = set(COLUMNS) - {"custom_counts"}
@@ -58,6 +59,11 @@ def totals(rows: Iterable[sinter.TaskStats]) -> dict[str, sinter.TaskStats]:
     for row in rows:
         counts[row.strong_id].update(row.custom_counts)
         add_row(summed, dataclasses.replace(row, custom_counts=collections.Counter()))
+    if seeds := {seed for own in counts.values() for seed in repeated_seeds(own)}:
+        raise InputError(
+            f"Several runs of one task used seed {some_of(sorted(seeds))}, so their shots are the same ones "
+            "and would count twice. Keep one run, and give each file that you join a seed of its own."
+        )
     return {key: dataclasses.replace(row, custom_counts=+counts[key]) for key, row in summed.items()}
 
 

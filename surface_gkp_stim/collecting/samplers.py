@@ -3,23 +3,30 @@
 import collections
 import threading
 import time
+from typing import Any
 
 import numpy as np
 import sinter
+import stim
 
-from surface_gkp_stim.collecting.counts import count_mistakes
-from surface_gkp_stim.decoding.table import RECIPES, build_method
+from surface_gkp_stim.collecting.counts import count_gaps, count_mistakes
+from surface_gkp_stim.collecting.judges import build_judge
+from surface_gkp_stim.compiled.lanes import LANES, padded
+from surface_gkp_stim.compiled.sparse import chunk_size, pick_shots, to_blocks
+from surface_gkp_stim.decoding.table import RECIPES
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.model.shift_model import ShiftModel
+from surface_gkp_stim.sampling.kernels import Blocks
 from surface_gkp_stim.sampling.sampler import BlockSampler
 
+BASELINE = "pymatching"
 _LONGEST_BATCH_SECONDS = 0.25
 
 
 def sinter_samplers() -> dict[str, sinter.Sampler]:
     """Every sampler by name, for `custom_decoders=` or `--custom_decoders_module_function`.
 
-    `gkp-closest` reads `beam_width` from a task's metadata, if it is there.
+    They read `record_gaps` from a task's metadata, and `gkp-closest` reads `beam_width`.
 
     >>> [name for name in sinter_samplers() if not name.endswith(("-pymatching", "-bposd"))]
     ['gkp-hard', 'gkp-paper', 'gkp-analog', 'gkp-correlated', 'gkp-closest']
@@ -41,20 +48,48 @@ class GkpSampler(sinter.Sampler):
         return CompiledGkpSampler(model, self.name, task)
 
 
+class _IndependentFlips:
+    """Stim's own shots of the [wrap] flips, in the place of a `BlockSampler`."""
+
+    capacity = 1024
+
+    def __init__(self, circuit: stim.Circuit) -> None:
+        self._circuit = circuit
+        self.restart(np.random.SeedSequence())
+
+    def restart(self, seeds: np.random.SeedSequence) -> None:
+        self._sampler = self._circuit.compile_detector_sampler(
+            seed=int(seeds.generate_state(1, np.uint64)[0])
+        )
+
+    def sample(self, shots: int) -> Blocks:
+        no_residues = np.zeros((padded(shots) // LANES, 0, LANES), np.float32)
+        return Blocks(no_residues, *self._sampler.sample(shots, separate_observables=True))
+
+
+def seeded_block_size(circuit: stim.Circuit) -> int:
+    """How many shots share one stream. It fits every sampler of the circuit, and must never change."""
+    return min(1024, chunk_size(circuit.num_measurements + circuit.num_detectors + circuit.num_observables))
+
+
 class CompiledGkpSampler(sinter.CompiledSampler):
-    def __init__(self, model: ShiftModel, name: str, task: sinter.Task, seed: int | None = None) -> None:
+    def __init__(self, model: ShiftModel, decoder: Any, task: sinter.Task, seed: int | None = None) -> None:
+        """`decoder` is as for `build_judge`."""
         require_observable(model)
-        self._decoder = build_method(model, name, task.json_metadata)
-        self._sampler = BlockSampler(model, seed, self._decoder.chunk_scale)
+        self._judge, chunk_scale = build_judge(model, decoder, task)
+        # The baseline's rows pool with those of sinter's own sampler, so they are made alike.
+        self._is_baseline = isinstance(decoder, sinter.Decoder) and task.decoder == BASELINE
+        self._sampler = (
+            _IndependentFlips(task.circuit) if self._is_baseline else BlockSampler(model, seed, chunk_scale)
+        )
         self._detector_mask = _unpacked(task.postselection_mask, model.num_detectors)
         self._observable_mask = _unpacked(task.postselected_observables_mask, model.num_observables)
-        self._recipe = model, name, task
+        self._recipe = model, decoder, task
         self._bases = model.observable_bases
         self._turn = threading.Lock()
         self._next_batch = 16
         # Compiling or loading kernels must not count as sampling time.
-        residues, detection_events, _ = self._sampler.sample(0)
-        self._decoder.predict(residues, detection_events)
+        self._judge(*self._sampler.sample(0)[:2])
 
     def __reduce__(self) -> tuple[object, ...]:
         return CompiledGkpSampler, self._recipe
@@ -70,10 +105,8 @@ class CompiledGkpSampler(sinter.CompiledSampler):
         while shots < wanted and (shots == 0 or time.monotonic() - start < _LONGEST_BATCH_SECONDS):
             count = min(wanted - shots, self._sampler.capacity)
             with self._turn:
-                mistakes = self._mistakes(count, counts)
-            failed = mistakes[mistakes.any(axis=1)]
-            counts.update(count_mistakes(failed, self._bases))
-            shots, errors, discards = shots + count, errors + len(failed), discards + count - len(mistakes)
+                failed, dropped = self._tally(self._sampler.sample(count), counts)
+            shots, errors, discards = shots + count, errors + failed, discards + dropped
         seconds = time.monotonic() - start
         if shots >= self._next_batch or seconds >= _LONGEST_BATCH_SECONDS:
             growth = 2 if seconds < _LONGEST_BATCH_SECONDS / 2 and errors < 500 else 1
@@ -82,17 +115,34 @@ class CompiledGkpSampler(sinter.CompiledSampler):
             shots=shots, errors=errors, discards=discards, seconds=seconds, custom_counts=+counts
         )
 
-    def _mistakes(self, shots: int, counts: collections.Counter[str]) -> Array:
-        """Which observables were predicted wrongly, for each shot that postselection keeps."""
-        residues, detection_events, observables = self._sampler.sample(shots)
-        counts["detectors_checked"] += detection_events.size
-        counts["detection_events"] += int(np.count_nonzero(detection_events))
-        mistakes = self._decoder.predict(residues, detection_events) != observables
-        if self._detector_mask is not None:
-            mistakes = mistakes[~detection_events[:, self._detector_mask].any(axis=1)]
-        if self._observable_mask is not None:
-            mistakes = mistakes[~mistakes[:, self._observable_mask].any(axis=1)]
-        return mistakes
+    def sample_block(self, seeds: np.random.SeedSequence, size: int, rows: range) -> sinter.AnonTaskStats:
+        """Some of the `size` shots of one stream, which are the same whichever others are asked for."""
+        start, counts = time.monotonic(), collections.Counter[str]()
+        with self._turn:
+            self._sampler.restart(seeds)
+            shots = self._sampler.sample(size)
+            if len(rows) < size:
+                residues = to_blocks(pick_shots(shots.residues, np.array(rows)))
+                shots = Blocks(residues, shots.detection_events[rows], shots.observables[rows])
+            errors, discards = self._tally(shots, counts)
+        return sinter.AnonTaskStats(len(rows), errors, discards, time.monotonic() - start, +counts)
+
+    def _tally(self, shots: Blocks, counts: collections.Counter[str]) -> tuple[int, int]:
+        """Adds to the custom counts, and returns the errors and the discards."""
+        fired = shots.detection_events
+        predictions, gaps, discarded = self._judge(shots.residues, fired)
+        mistakes = predictions != shots.observables
+        kept = np.ones(len(fired), np.bool_) if discarded is None else ~discarded
+        for mask, table in (self._detector_mask, fired), (self._observable_mask, mistakes):
+            if mask is not None:
+                kept &= ~table[:, mask].any(axis=1)
+        failed = mistakes.any(axis=1) & kept
+        if not self._is_baseline:
+            counts.update(detectors_checked=fired.size, detection_events=int(np.count_nonzero(fired)))
+            counts.update(count_mistakes(mistakes[failed], self._bases))
+        if gaps is not None:
+            counts.update(count_gaps(gaps[kept], failed[kept]))
+        return int(np.count_nonzero(failed)), len(kept) - int(np.count_nonzero(kept))
 
 
 def _unpacked(mask: Array | None, count: int) -> Array | None:

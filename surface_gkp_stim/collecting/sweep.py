@@ -2,20 +2,22 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sinter
-import stim
-import tqdm
 
 from surface_gkp_stim.building.noise import Noise
-from surface_gkp_stim.building.surface_code import check_options
 from surface_gkp_stim.collecting.cluster import collect_on_cluster
+from surface_gkp_stim.collecting.entrants import BUILT_IN, Plugin, choose_samplers
+from surface_gkp_stim.collecting.grid import Grid, listed
 from surface_gkp_stim.collecting.local import collect_locally
-from surface_gkp_stim.collecting.points import built_point, given_point
+from surface_gkp_stim.collecting.orders import Work
+from surface_gkp_stim.collecting.postselection import postselected
+from surface_gkp_stim.collecting.progress import with_progress
 from surface_gkp_stim.collecting.results_file import ResultsFile, check_results_path, open_results
-from surface_gkp_stim.collecting.tasks import MAX_TASKS, Budget, check_decoders, make_jobs, tasks_to_resume
+from surface_gkp_stim.collecting.tasks import MAX_TASKS, Budget, make_jobs, tasks_to_resume
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER, refuse_unused_width
 from surface_gkp_stim.inputs import FilePath, InputError, shot_count, whole_number
 
@@ -30,12 +32,20 @@ def sweep(
     distances: Sequence[int] = (),
     noises: Sequence[Noise] = (),
     schemes: Sequence[str] = (),
+    basis: str | Sequence[str] | None = None,
     rounds: int | None = None,
     all_sum: bool = False,
     reuse_check_modes: bool = False,
-    circuits: Sequence[FilePath | stim.Circuit] = (),
-    decoders: Sequence[str] = (DEFAULT_DECODER,),
+    circuits: Sequence[Any] = (),
+    drop_pauli_noise: bool = False,
+    ideal_boundaries: bool = False,
+    decoders: Sequence[str] | None = None,
+    custom_decoders: Mapping[str, Any] | None = None,
     beam_width: int | None = None,
+    postselect_detectors: str | Iterable[int] | None = None,
+    postselect_observables: str | Iterable[int] | None = None,
+    gaps: bool = False,
+    seed: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
@@ -45,10 +55,21 @@ def sweep(
     Rows are appended to `out`, a sinter CSV, and rows already there count towards the budget.
 
     Args:
-        distances, noises, schemes, rounds, all_sum, reuse_check_modes: As in `surface_gkp_circuit`.
-        circuits: Tagged circuits or their `.stim` files, in place of all those.
-        decoders: Keys of `sinter_samplers()`, or "pymatching" for the fixed-weight baseline.
+        distances, noises, schemes, basis, rounds, all_sum, reuse_check_modes: As in `surface_gkp_circuit`.
+        circuits: In place of `distances`. Each is a circuit, a `.stim` file, a (circuit, metadata) pair, or
+            a `sinter.Task` with metadata and postselection masks. Plain qubit circuits are lifted at each
+            of `noises` and `schemes`; tagged ones take neither.
+        drop_pauli_noise, ideal_boundaries: As in `lift`.
+        decoders: Keys of `sinter_samplers()`, of `custom_decoders`, or sinter's built-in names. By default
+            every custom decoder, or else "gkp-analog".
+        custom_decoders: By name, a `sinter.Decoder`, a `sinter.Sampler`, or a class or function that takes a
+            `ShiftModel` and gives something with the `decode_batch` of `Decoder`.
         beam_width: The setting of `gkp-closest`, as in `Decoder`.
+        postselect_detectors: Discard shots in which one of these fires: indices, "all", or "flagged" for
+            those with a fourth coordinate that is not zero.
+        postselect_observables: Discard shots in which one of these is predicted wrongly.
+        gaps: Keep a histogram of `Decoder.gaps` in the custom counts, for `plot_gaps`.
+        seed: Makes the counts the same for any number of workers, and however often the sweep is resumed.
         workers: The number of local processes; by default one for each core.
         scheduler: The address of a Dask scheduler, in place of local workers.
         progress: Show a bar on standard error.
@@ -57,19 +78,32 @@ def sweep(
         shot_count("max_shots", max_shots, 1, 10**18),
         None if max_errors is None else shot_count("max_errors", max_errors, 1),
     )
-    distances, noises, schemes = (
-        _listed("distances", distances),
-        _listed("noises", noises),
-        _listed("schemes", schemes),
+    grid = Grid(
+        distances=distances,
+        noises=noises,
+        schemes=schemes,
+        basis=basis,
+        circuits=circuits,
+        layout={"rounds": rounds, "all_sum": all_sum, "reuse_check_modes": reuse_check_modes},
+        lifting={"drop_pauli_noise": drop_pauli_noise, "ideal_boundaries": ideal_boundaries},
     )
-    circuits, decoders = _listed("circuits", circuits), _listed("decoders", decoders)
-    if len(circuits) and (
-        len(distances) or len(noises) or len(schemes) or rounds is not None or all_sum or reuse_check_modes
-    ):
-        raise InputError(
-            "Circuit files already fix distance, noise and scheme. Give the files or those options."
-        )
-    count = len(decoders) * (len(circuits) or len(distances) * len(noises) * max(1, len(schemes)))
+    names = listed("decoders", (custom_decoders or [DEFAULT_DECODER]) if decoders is None else decoders)
+    _check_count(len(names) * len(grid))
+    where = choose_workers(workers, scheduler)
+    seed = None if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
+    samplers = choose_samplers(names, custom_decoders or {}, seeded=seed is not None, gaps=gaps)
+    refuse_unused_width(names, beam_width)
+    check_results_path(out)
+    points = postselected(grid.points(), postselect_detectors, postselect_observables)
+    jobs = [job for point in points for job in make_jobs(point, samplers, beam_width, gaps)]
+    with open_results(out) as results:
+        work = Work(tasks_to_resume(jobs, results.totals, budget), samplers, budget, seed)
+        _warn_of_unversioned_rows(work, results)
+        _collect(work, results, where, progress)
+        return [results.totals[task.strong_id()] for task in work.tasks]
+
+
+def _check_count(count: int) -> None:
     if count == 0:
         raise InputError(
             "There is nothing to sweep. Give a decoder, and distances with noise or circuit files."
@@ -78,85 +112,39 @@ def sweep(
         raise InputError(
             f"The sweep has {count:,} tasks, and the limit is {MAX_TASKS:,}. Use a coarser grid."
         )
+
+
+def choose_workers(workers: int | None, scheduler: str | None) -> str | int:
+    """A scheduler's address, or a number of local processes."""
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
         raise InputError(f"scheduler must be an address such as tcp://127.0.0.1:8786, but is {scheduler!r}.")
     if scheduler is not None and workers is not None:
         raise InputError("A scheduler brings its own workers. Give workers or scheduler, not both.")
-    processes = _cores() if workers is None else whole_number("workers", workers, 1, _MAX_WORKERS)
-
-    check_decoders(decoders)
-    refuse_unused_width(decoders, beam_width)
-    check_results_path(out)
-    layout: dict[str, Any] = {"rounds": rounds, "all_sum": all_sum, "reuse_check_modes": reuse_check_modes}
-    grid = [(d, noise, scheme) for scheme in schemes or ["steane"] for d in distances for noise in noises]
-    for distance, noise, scheme in grid:
-        check_options(distance, noise, scheme=scheme, **layout)
-    points = [given_point(circuit, index) for index, circuit in enumerate(circuits)]
-    # The largest circuit of each scheme comes first, since it is the one that may be too large.
-    order = sorted(grid, key=lambda place: (place[1] != noises[0], -place[0], place[2] != "teleport"))
-    built = {(d, noise, scheme): built_point(d, noise, scheme=scheme, **layout) for d, noise, scheme in order}
-    jobs = [
-        job
-        for point in points + [built[place] for place in grid]
-        for job in make_jobs(point, decoders, beam_width)
-    ]
-    with open_results(out) as results:
-        tasks = tasks_to_resume(jobs, results.totals, budget)
-        _collect(tasks, results, budget, scheduler or processes, progress)
-        return [results.totals[task.strong_id()] for task in tasks]
-
-
-def _listed(name: str, values: Iterable[Any]) -> list[Any]:
-    if isinstance(values, str | stim.Circuit) or not isinstance(values, Iterable):
-        example = "circuit" if isinstance(values, stim.Circuit) else repr(values)
-        raise InputError(f"{name} must be a list, such as [{example}].")
-    return list(values)
+    return scheduler or (_cores() if workers is None else whole_number("workers", workers, 1, _MAX_WORKERS))
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _collect(
-    tasks: list[sinter.Task], results: ResultsFile, budget: Budget, where: str | int, show: bool
-) -> None:
-    keys = [task.strong_id() for task in tasks]
-    done = {key: budget.fraction_done(results.totals.get(key)) for key in keys}
-    if min(done.values()) >= 1:
+def _warn_of_unversioned_rows(work: Work, results: ResultsFile) -> None:
+    resumed = {task.decoder for task in work.tasks if task.strong_id() in results.totals}
+    for name, sampler in work.samplers.items():
+        if name in resumed.difference(BUILT_IN) and isinstance(sampler, Plugin) and sampler.revision is None:
+            warnings.warn(
+                f"Earlier rows of {name} count too. If you have changed it since, rename it, or give it an "
+                "attribute `revision = 2`.",
+                stacklevel=3,
+            )
+
+
+def _collect(work: Work, results: ResultsFile, where: str | int, show: bool) -> None:
+    if all(work.budget.fraction_done(results.totals.get(task.strong_id())) >= 1 for task in work.tasks):
         return
     if isinstance(where, str):
-        rows = collect_on_cluster(tasks, results.totals, budget, where)
+        rows = collect_on_cluster(work, results.totals, where)
     else:
-        rows = collect_locally(tasks, results.totals, budget, where)
-    layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}]"
-    with (
-        contextlib.closing(rows),
-        tqdm.tqdm(total=1, bar_format=layout, disable=not show, mininterval=1, miniters=0) as bar,
-    ):
-        estimate = _TimeLeft(tasks, results)
-        for row in rows:
+        rows = collect_locally(work, results.totals, where)
+    with contextlib.closing(rows), contextlib.closing(with_progress(rows, work, results.totals)) as shown:
+        for row in shown if show else rows:
             results.append(row)
-            done[row.strong_id] = budget.fraction_done(results.totals[row.strong_id])
-            if show:
-                left = bar.format_interval(estimate.seconds(done, bar.format_dict["elapsed"]))
-                finished = sum(fraction >= 1 for fraction in done.values())
-                bar.set_description_str(f"{finished}/{len(done)} tasks, about {left} left", refresh=False)
-                bar.update(min(1.0, sum(done.values()) / len(done)) - bar.n)
-
-
-class _TimeLeft:
-    """Scales the cost of the tasks that have begun to the rest, by circuit size."""
-
-    def __init__(self, tasks: list[sinter.Task], results: ResultsFile) -> None:
-        self._sizes = {task.strong_id(): task.circuit.num_measurements for task in tasks}
-        self._totals = results.totals
-        self._spent_before = self._spent()
-
-    def _spent(self) -> float:
-        return sum(self._totals[key].seconds for key in self._sizes if key in self._totals)
-
-    def seconds(self, done: dict[str, float], elapsed: float) -> float:
-        costs = {key: self._totals[key].seconds / fraction for key, fraction in done.items() if fraction}
-        per_size = sum(costs.values()) / sum(self._sizes[key] for key in costs)
-        work = sum(costs.get(key, per_size * size) * (1 - done[key]) for key, size in self._sizes.items())
-        return work / max(1.0, (self._spent() - self._spent_before) / max(elapsed, 1e-9))

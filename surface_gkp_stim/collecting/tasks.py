@@ -1,21 +1,20 @@
 """Turns circuits and decoders into sinter tasks, and finds their rows from earlier releases."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import sinter
 
 from surface_gkp_stim.collecting.baseline import baseline_inputs
+from surface_gkp_stim.collecting.entrants import Plugin
+from surface_gkp_stim.collecting.judges import RECORD_GAPS
 from surface_gkp_stim.collecting.points import Point, blaming
-from surface_gkp_stim.collecting.samplers import require_observable
+from surface_gkp_stim.collecting.samplers import BASELINE, GkpSampler, require_observable
 from surface_gkp_stim.decoding.table import RECIPES, settings_of
-from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model.faults import error_model
 from surface_gkp_stim.model.shift_model import ShiftModel
 
-BASELINE = "pymatching"
-DECODERS = (*RECIPES, BASELINE)
 MAX_TASKS = 10_000
 
 
@@ -35,38 +34,43 @@ class Job(NamedTuple):
     earlier_metadata: dict[str, Any] | None
 
 
-def check_decoders(decoders: Sequence[str]) -> None:
-    for decoder in decoders:
-        if decoder not in DECODERS:
-            raise InputError(f"Unknown decoder {decoder!r}. Choose from: {', '.join(DECODERS)}.")
-
-
-def make_jobs(point: Point, decoders: Sequence[str], beam_width: int | None) -> Iterator[Job]:
+def make_jobs(
+    point: Point, samplers: Mapping[str, GkpSampler | Plugin], beam_width: int | None, gaps: bool
+) -> Iterator[Job]:
     """Whatever a worker would refuse is refused here, before any shot is taken."""
     with blaming(point.source):
         errors = error_model(point.circuit)
         model = ShiftModel(point.circuit) if point.source else None
         if model is not None:
             require_observable(model)
-        for decoder in decoders:
-            inputs, revision = (point.circuit, errors), {}
-            if decoder != BASELINE:
+        for name, sampler in samplers.items():
+            inputs = point.circuit, errors
+            if isinstance(sampler, GkpSampler):
                 settings = settings_of(
-                    decoder, point.metadata if beam_width is None else {"beam_width": beam_width}
+                    name, point.metadata if beam_width is None else {"beam_width": beam_width}
                 )
-                RECIPES[decoder].check(point.circuit, model, **settings)
-                revision = {key: int(value) for key, value in settings.items()} | {
-                    "revision": RECIPES[decoder].revision
+                RECIPES[name].check(point.circuit, model, **settings)
+                own = {key: int(value) for key, value in settings.items()} | {
+                    "revision": RECIPES[name].revision
                 }
-            elif model is not None:
-                inputs = baseline_inputs(model, point.source)
+            else:
+                # The key also keeps exact shots apart from the rows of `sinter collect`.
+                own = (
+                    {}
+                    if name == BASELINE
+                    else {"revision": 1 if sampler.revision is None else sampler.revision}
+                )
+                if model is not None and not sampler.reads_residues:
+                    inputs = baseline_inputs(model, point.source, name)
+            own |= {RECORD_GAPS: True} if gaps else {}
             task = sinter.Task(
                 circuit=inputs[0],
                 detector_error_model=inputs[1],
-                decoder=decoder,
-                json_metadata=point.metadata | revision,
+                decoder=name,
+                json_metadata=point.metadata | own,
+                **point.masks,
             )
-            yield Job(task, None if point.earlier_metadata is None else point.earlier_metadata | revision)
+            yield Job(task, None if point.earlier_metadata is None else point.earlier_metadata | own)
 
 
 def tasks_to_resume(
@@ -100,6 +104,8 @@ def _identities(job: Job) -> Iterator[tuple[sinter.Task, bool]]:
     """The task as each release would have named it, newest first, and whether its decoder is today's."""
     task = job.task
     yield task, True
+    if task.decoder not in (*RECIPES, BASELINE):
+        return
     latest = task.json_metadata.get("revision", 1)
     for revision in range(latest, 0, -1):
         for metadata in filter(
@@ -111,5 +117,7 @@ def _identities(job: Job) -> Iterator[tuple[sinter.Task, bool]]:
                 decoder=task.decoder,
                 detector_error_model=task.detector_error_model,
                 json_metadata=changed,
+                postselection_mask=task.postselection_mask,
+                postselected_observables_mask=task.postselected_observables_mask,
             )
             yield earlier, revision == latest

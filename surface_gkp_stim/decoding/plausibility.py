@@ -151,7 +151,7 @@ class Plausibility:
         if odd.any():
             yield (
                 f"{self._named(np.flatnonzero(odd))} are wider or narrower than the circuit says. Check the "
-                "order of the columns against `surface-gkp variances --each`, and the noise of those modes."
+                "order of the columns against `surface-gkp variances --columns`, and those modes' noise."
             )
 
     def _named(self, outcomes: Array) -> str:

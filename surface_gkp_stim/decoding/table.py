@@ -30,6 +30,7 @@ class Recipe(NamedTuple):
     revision: int
     # Its settings with their defaults, which sweeps record too.
     settings: Mapping[str, int] = {}
+    has_gaps: bool = True
 
 
 def _check_graphlike(circuit: stim.Circuit, model: ShiftModel | None) -> None:
@@ -44,7 +45,12 @@ def _check_closest(circuit: stim.Circuit, model: ShiftModel | None, beam_width: 
 
 def _weighted(rule: type[Rule], engine: type[Engine], revision: int) -> Recipe:
     check = _check_graphlike if engine.needs_graph else lambda circuit, model: None
-    return Recipe(functools.partial(WeightsThenEngine, rule=rule, engine=engine), check, revision)
+    return Recipe(
+        functools.partial(WeightsThenEngine, rule=rule, engine=engine),
+        check,
+        revision,
+        has_gaps=engine.needs_graph,
+    )
 
 
 _MATCHED: dict[str, tuple[type[Rule], int]] = {

@@ -29,15 +29,22 @@ def parse(circuit: stim.Circuit) -> Program:
     check_size(circuit)
     if len(circuit) == 0:
         raise InputError("The circuit is empty. Make one with `surface-gkp circuit`.")
-    for item in circuit:
-        if item.name == "I" and item.tag.partition(",")[0].strip() == "surface-gkp":
-            # First, so that a newer format is refused for its version and not for a new word.
-            _read_instruction(item)  # type: ignore[arg-type]
-            return _read_block(circuit)
+    for item in filter(_is_header, circuit):
+        # First, so that a newer format is refused for its version and not for a new word.
+        _read_instruction(item)  # type: ignore[arg-type]
+        return _read_block(circuit)
     raise InputError(
         f"The circuit has no {HEADER} line, so it is a plain qubit circuit. "
         "Put it on GKP qubits with `surface-gkp lift`, or add that line to a hand-tagged circuit."
     )
+
+
+def _is_header(item: stim.CircuitInstruction | stim.CircuitRepeatBlock) -> bool:
+    return item.name == "I" and item.tag.partition(",")[0].strip() == "surface-gkp"
+
+
+def is_tagged(circuit: stim.Circuit) -> bool:
+    return any(map(_is_header, circuit))
 
 
 def check_size(circuit: stim.Circuit) -> None:

@@ -35,22 +35,19 @@ class Shots:
     @classmethod
     def from_file(cls, path: FilePath) -> Self:
         """Reads what `save` wrote, or any `.npz` with arrays of these names."""
-        arrays = _load_arrays(path)
-        version = arrays.pop("format_version", np.array(FORMAT_VERSION))
-        if version.shape != () or version.dtype.kind not in "iu" or not 1 <= version <= FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-                "Upgrade surface-gkp-stim."
-            )
-        if not set(_REQUIRED) <= set(arrays) <= {*_REQUIRED, "observables"}:
-            raise InputError(
-                f"{path} holds the arrays {sorted(arrays)}. Save residues, detection_events and, if they "
-                "are known, observables."
-            )
-        for name, array in arrays.items():
-            if array.ndim != 2:
-                raise InputError(f"{path}: {name} must have a row per shot, but has shape {array.shape}.")
-        return cls(**arrays)
+        return cls(**checked_shots(load_arrays(path), path))
+
+
+def checked_shots(arrays: dict[str, Array], path: FilePath) -> dict[str, Array]:
+    if not set(_REQUIRED) <= set(arrays) <= {*_REQUIRED, "observables"}:
+        raise InputError(
+            f"{path} holds the arrays {sorted(arrays)}. Save residues, detection_events and, if they "
+            "are known, observables."
+        )
+    for name, array in arrays.items():
+        if array.ndim != 2:
+            raise InputError(f"{path}: {name} must have a row per shot, but has shape {array.shape}.")
+    return arrays
 
 
 def save_arrays(path: FilePath, **arrays: Array) -> None:
@@ -58,7 +55,18 @@ def save_arrays(path: FilePath, **arrays: Array) -> None:
         np.savez(file, format_version=FORMAT_VERSION, **arrays)  # type: ignore[arg-type]
 
 
-def _load_arrays(path: FilePath) -> dict[str, Array]:
+def load_arrays(path: FilePath) -> dict[str, Array]:
+    arrays = _read_archive(path)
+    version = arrays.pop("format_version", np.array(FORMAT_VERSION))
+    if version.shape != () or version.dtype.kind not in "iu" or not 1 <= version <= FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade surface-gkp-stim."
+        )
+    return arrays
+
+
+def _read_archive(path: FilePath) -> dict[str, Array]:
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())

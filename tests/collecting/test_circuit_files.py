@@ -10,7 +10,7 @@ import stim
 from helpers import assert_rate, collect, surface_model, tagged
 
 import surface_gkp_stim as gkp
-from surface_gkp_stim.collecting.points import given_point
+from surface_gkp_stim.collecting.points import read_given, tagged_point
 from surface_gkp_stim.collecting.results_file import open_results
 
 
@@ -23,7 +23,7 @@ def lifted(d=3, sigma_gkp=0.25, p=0, **options):
 
 def metadata(folder, circuit, name="d=3.stim"):
     circuit.to_file(folder / name)
-    return given_point(folder / name, 0).metadata
+    return tagged_point(read_given(folder / name, 0)).metadata
 
 
 def test_metadata_tells_unlike_circuits_of_one_name_apart(tmp_path):

@@ -1,0 +1,36 @@
+"""Loads a user's decoders from a file or a module."""
+
+import importlib
+import os
+import runpy
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from surface_gkp_stim.collecting.judges import blaming_decoder
+from surface_gkp_stim.inputs import InputError
+
+
+def load_decoders(specs: list[str]) -> dict[str, Any]:
+    """Each is PLACE:NAME, for one class, or as in sinter for a function that returns decoders by name."""
+    decoders: dict[str, Any] = {}
+    for spec in specs:
+        place, _, name = spec.rpartition(":")
+        if not place or not name.isidentifier():
+            raise InputError(f"--custom-decoders takes FILE.py:NAME or MODULE:NAME, but got {spec!r}.")
+        is_file = place.endswith(".py")
+        if is_file and not os.path.isfile(place):
+            raise InputError(f"There is no file {place}. Check the path.")
+        sys.path.append(os.path.dirname(os.path.abspath(place)) if is_file else os.getcwd())
+        with blaming_decoder(spec):
+            names = runpy.run_path(place) if is_file else vars(importlib.import_module(place))
+            if name not in names:
+                raise InputError(f"{place} defines no {name}.")
+            found = names[name]
+            found = {name: found} if isinstance(found, type) else found() if callable(found) else found
+        if not isinstance(found, Mapping):
+            raise InputError(f"{spec} must be a decoder's class, or return a dict of decoders by name.")
+        if twice := decoders.keys() & found.keys():
+            raise InputError(f"Two custom decoders are named {min(twice)!r}. Rename one.")
+        decoders |= found
+    return decoders

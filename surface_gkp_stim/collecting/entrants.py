@@ -1,0 +1,85 @@
+"""The decoders and samplers that a sweep can name: ours, sinter's and the user's."""
+
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import cloudpickle
+import sinter
+
+from surface_gkp_stim.collecting.judges import blaming_decoder
+from surface_gkp_stim.collecting.samplers import BASELINE, CompiledGkpSampler, GkpSampler
+from surface_gkp_stim.decoding.method import NO_GAPS
+from surface_gkp_stim.decoding.table import RECIPES
+from surface_gkp_stim.inputs import InputError
+from surface_gkp_stim.model.shift_model import ShiftModel
+
+BUILT_IN = (*RECIPES, *sinter.BUILT_IN_SAMPLERS)
+
+
+class Plugin(sinter.Sampler):
+    """Carries any decoder to a worker, even one from a notebook, which plain pickling would not.
+
+    Attributes:
+        revision: Its attribute of that name, if it has one.
+        samples_itself: Whether it is a sinter sampler, which takes no seed.
+        reads_residues: Whether it is a function of the model, and needs no error model.
+    """
+
+    def __init__(self, name: str, decoder: Any) -> None:
+        if isinstance(decoder, type) and issubclass(decoder, sinter.Decoder | sinter.Sampler):
+            raise InputError(f"Decoder {name!r} is a class. Give an instance: {decoder.__name__}().")
+        self.samples_itself = isinstance(decoder, sinter.Sampler)
+        self.reads_residues = not isinstance(decoder, sinter.Decoder | sinter.Sampler)
+        if self.reads_residues and not callable(decoder):
+            raise InputError(
+                f"Decoder {name!r} must be a class or function that takes a ShiftModel, a sinter.Decoder or "
+                f"a sinter.Sampler, but is {type(decoder).__name__}."
+            )
+        self.revision = getattr(decoder, "revision", None)
+        if self.revision is not None and type(self.revision) is not int:
+            raise InputError(f"The revision of {name!r} must be a whole number, but is {self.revision!r}.")
+        with blaming_decoder(name):
+            self._name, self._pickled, self._folders = name, cloudpickle.dumps(decoder), list(sys.path)
+
+    def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
+        sys.path += [folder for folder in self._folders if folder not in sys.path]
+        with blaming_decoder(self._name):
+            decoder = cloudpickle.loads(self._pickled)
+            if self.samples_itself:
+                return decoder.compiled_sampler_for_task(task)
+        return CompiledGkpSampler(ShiftModel(task.circuit), decoder, task)
+
+
+def choose_samplers(
+    names: Sequence[str], custom: Mapping[str, Any], *, seeded: bool, gaps: bool
+) -> dict[str, GkpSampler | Plugin]:
+    if not isinstance(custom, Mapping) or not all(isinstance(name, str) and name for name in custom):
+        raise InputError("custom_decoders must map names to decoders, as in {'mine': MyDecoder}.")
+    for name, decoder in custom.items():
+        if name in BUILT_IN and not (isinstance(decoder, GkpSampler) and decoder.name == name):
+            raise InputError(f"{name!r} is the name of a built-in decoder. Give yours another.")
+    samplers: dict[str, GkpSampler | Plugin] = {}
+    for name in names:
+        if name not in (*BUILT_IN, *custom):
+            raise InputError(f"Unknown decoder {name!r}. Choose from: {', '.join([*BUILT_IN, *custom])}.")
+        if name in RECIPES:
+            samplers[name], has_gaps = GkpSampler(name), RECIPES[name].has_gaps
+        else:
+            samplers[name] = plugin = Plugin(name, {**sinter.BUILT_IN_SAMPLERS, **custom}[name])
+            has_gaps = plugin.reads_residues
+            if seeded and plugin.samples_itself:
+                raise InputError(f"{name} draws its own shots, so no seed reaches it. Drop the seed.")
+        if gaps and not has_gaps:
+            raise InputError(f"{name} gives no gaps. {NO_GAPS}")
+    if custom and custom.keys().isdisjoint(names):
+        raise InputError(f"No custom decoder is used. Name one among the decoders: {', '.join(custom)}.")
+    others = [name for name, sampler in samplers.items() if isinstance(sampler, Plugin) and name != BASELINE]
+    if BASELINE in samplers and any(not samplers[name].samples_itself for name in others):  # type: ignore[union-attr]
+        warnings.warn(
+            f"{BASELINE} alone gets Stim's shots, with independent wraps, so it does not compare with the "
+            "others. gkp-hard is fixed-weight matching on exact shots.",
+            stacklevel=3,
+        )
+    return samplers
