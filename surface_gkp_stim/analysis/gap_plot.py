@@ -30,7 +30,9 @@ def plot_gaps(stats: Iterable[sinter.TaskStats]) -> Figure:
     figure = Figure(figsize=(12.5, max(4.6, 0.4 * len(tasks))), layout="constrained")
     tradeoff, calibration = figure.subplots(1, 2)
     palette = matplotlib.colormaps["tab10"]
-    styles = [{"color": palette(k % 10), "linestyle": "--" if k >= 10 else "-"} for k in range(len(tasks))]
+    styles: list[dict[str, Any]] = [
+        {"color": palette(k % 10), "linestyle": "--" if k >= 10 else "-"} for k in range(len(tasks))
+    ]
     for task, style in zip(tasks, styles, strict=True):
         _draw_tradeoff(tradeoff, task, style)
         _draw_calibration(calibration, gap_histogram(task.custom_counts), style)
@@ -64,7 +66,7 @@ def _with_histograms(stats: list[sinter.TaskStats]) -> list[sinter.TaskStats]:
         )
     if len(tasks) > _MAX_CURVES:
         raise InputError(
-            f"That is {len(tasks)} curves, and the limit is {_MAX_CURVES}. Choose some with --where KEY=VALUE."
+            f"That is {len(tasks)} curves, and the limit is {_MAX_CURVES}. Choose some with --where."
         )
     return sorted(tasks, key=lambda task: sinter.better_sorted_str_terms(str(_facts(task))))
 

@@ -51,7 +51,7 @@ def blaming_decoder(name: str) -> Iterator[None]:
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
         own = [f for f in frames if not {"site-packages", "surface_gkp_stim"} & set(Path(f.filename).parts)]
-        place = "".join(f" at {Path(frame.filename).name}, line {frame.lineno}" for frame in own[-1:])
+        place = "".join(f" in {frame.name}, line {frame.lineno}" for frame in own[-1:])
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         raise InputError(f"Decoder {name!r} failed{place}: {' '.join(reason.split())}") from None
 

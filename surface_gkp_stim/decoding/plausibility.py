@@ -59,11 +59,11 @@ class Plausibility:
         unit = scipy.sparse.diags(model.variances[self._noisy] ** -0.5) @ model.shift_matrix[self._noisy]
         # Outcomes that share noise count as fewer.
         self._independent = len(self._expected) ** 2 / max(1.0, (unit @ unit.T).power(2).sum())
-        self._wraps = p_err(np.sqrt(model.variances))
+        wraps = p_err(np.sqrt(model.variances))
         others = [*model.faults.paulis, *(herald.fault for herald in model.faults.heralds)]
         flips = incidence([fault.symptom[0] for fault in others], model.num_detectors)
         # However faults are correlated, a detector fires no more often than all of its faults together.
-        self._most_events = model.detector_matrix @ self._wraps + flips @ [f.probability for f in others]
+        self._most_events = model.detector_matrix @ wraps + flips @ [f.probability for f in others]
 
     def of_residues(self, residues: Array, detection_events: Array) -> str | None:
         """A warning, if one is due."""
@@ -88,7 +88,7 @@ class Plausibility:
         def in_units(other: float) -> Array:
             return (values / other - np.rint(values / other)) * SQRT_PI
 
-        if len(table) * self._wraps.sum() > 4 * _SURPRISE and np.abs(values).max() <= 0.501 * spacing:
+        if np.abs(values).max(initial=0) <= 0.501 * spacing and self._lacks_odd_bits(records, len(table)):
             problem: str | None = (
                 "No value is over half a spacing from zero, so these are probably residues, which have lost "
                 "their bits. Give the values as measured."
@@ -101,6 +101,12 @@ class Plausibility:
                 f"in other units. Give {_UNITS[other]}."
             )
         return problem
+
+    def _lacks_odd_bits(self, records: Records, shots: int) -> bool:
+        """Whether so many shots without one odd value would be a surprise."""
+        bits = self._model.circuit.compile_sampler(seed=0).sample(_SAMPLE_SHOTS)
+        even = ~(bits[:, records.homodyne] ^ records.inverted).any(axis=1)
+        return shots * -math.log(min(1, even.mean() + 0.02)) > _SURPRISE
 
     def _fitting_spacing(self, in_units: Callable[[float], Array | None], given: float) -> float | None:
         """The other convention under which the residues are as wide as they should be, if there is one."""
@@ -144,10 +150,11 @@ class Plausibility:
                 f"{self._named(np.flatnonzero(noisy)[moved])} are not centred on the lattice. Check their "
                 "offsets and the units."
             )
-        if noisy.any() and _is_off(ratios.mean(), shots * self._independent, _OVERALL):
-            yield self._wrong_strength(squares[noisy])
         odd = squares > _NOISELESS
         odd[noisy] = _is_off(ratios, shots, _SINGLE)
+        both_ways = (odd[noisy] & (ratios < 1)).any() and (odd[noisy] & (ratios > 1)).any()
+        if noisy.any() and not both_ways and _is_off(ratios.mean(), shots * self._independent, _OVERALL):
+            yield self._wrong_strength(squares[noisy])
         if odd.any():
             yield (
                 f"{self._named(np.flatnonzero(odd))} are wider or narrower than the circuit says. Check the "

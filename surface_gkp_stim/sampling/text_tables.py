@@ -32,8 +32,10 @@ def read_table(path: FilePath, width: int) -> Array:
     middle = data[len(data) // 2 :] or [""]
     delimiter = next((mark for mark in _DELIMITERS if mark in middle[-1] or mark in middle[0]), " ")
     header, rows = _split_off_header(lines, delimiter, path)
-    if not rows:
-        raise InputError(f"{path} holds no row of numbers. Give a row for each shot.")
+    if not any(
+        _NUMBER.fullmatch(cells[-1]) and _NUMBER.fullmatch(cells[len(cells) // 2]) for _, cells in rows
+    ):
+        raise InputError(f"{path} holds no row of numbers. Give raw values, with a row for each shot.")
     columns = _choose_columns(header, [cells for _, cells in rows], width, path)
     return _numbers(rows, columns, path)
 
@@ -129,8 +131,8 @@ def _numbers(rows: list[tuple[int, list[str]]], columns: list[int], path: FilePa
     for row, (number, cells) in zip(table, rows, strict=True):
         if len(cells) <= max(columns) or (len(cells) > count and max(columns) + 1 == count):
             raise InputError(
-                f"{path}, line {number}: {len(cells)} cells, where others have {max(count, max(columns) + 1)}. "
-                "Mend or delete that line."
+                f"{path}, line {number}: {len(cells)} cells, where others have "
+                f"{max(count, max(columns) + 1)}. Mend or delete that line."
             )
         own = [cells[k] for k in columns]
         text = " ".join(own)

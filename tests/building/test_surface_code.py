@@ -93,7 +93,7 @@ def test_weights_follow_the_noise_of_one_mode():
         ({"distance": 75, "rounds": 10**5}, "limit"),
         ({"scheme": "knill"}, "steane"),
         ({"scheme": "teleport", "reuse_check_modes": True}, "steane scheme only"),
-        ({"scheme": "code-capacity"}, "sigma only"),
+        ({"scheme": "code-capacity"}, "only sigma"),
         ({"mode_noise": {99: gkp.Noise()}}, "mode 99"),
         ({"noise": 0.19}, "Noise"),
     ],

@@ -115,7 +115,12 @@ SWEEP = "sweep --max-shots 10 --out new.csv"
         ("lift qubits.stim --sigma 0.1 --out qubits.stim", "overwrite"),
         ("sample c.stim --shots 1e12 --out s.npz", "limit"),
         ("sample c.stim --shots 5 --seed -1 --out s.npz", "seed"),
-        ("decode c.stim c.stim", "not a whole .npz"),
+        ("decode c.stim stats.csv", "no row of numbers"),
+        ("decode c.stim c.stim", "116 measurements"),
+        ("sample c.stim --shots 5 --hbar 2 --out s.npz", "Add --homodyne"),
+        ("variances c.stim --loss 0.1", "not both"),
+        (f"{SWEEP} --distance 3 --sigma 0.1 --custom-decoders no.py:A", "no file"),
+        (f"{SWEEP} --distance 3 --sigma 0.1 --postselect-detectors 3:1", "Cannot postselect"),
         ("decode c.stim s.npz --decoder best", "Choose from"),
         ("dem c.stim s.npz --shot 50", "no shot 50"),
         ("threshold c.stim", "header"),
@@ -169,3 +174,35 @@ def test_a_log_is_appended_to_in_utf_8_whatever_the_code_page(tmp_path, out):
         subprocess.run(line, stdout=stream, check=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert log.read_text(encoding="utf-8").startswith("# started\nI[surface-gkp")
     assert "note=σ é" in [item.tag for item in stim.Circuit.from_file(log)]
+
+
+def test_variances_show_what_a_device_became(run):
+    device = "--mean-photons 24.5 --efficiency 0.8"
+    run(f"circuit --distance 3 --basis x {device} --out lab.stim")
+    for text in run(f"variances {device}")[1], run("variances lab.stim")[1]:
+        assert ["σ_eff", "0.353553", "0.125", "6.02", "efficiency=0.8"] in map(str.split, text.splitlines())
+    assert run("variances c.stim --columns")[1].splitlines()[1].split() == ["0", "bit"]
+
+
+@pytest.mark.parametrize("name", ["raw.npy", "raw.npz", "raw.csv"])
+def test_raw_records_go_out_and_come_back(run, name):
+    model = surface_model(3, 0.22)
+    expected = gkp.Decoder(model).decode_homodyne(gkp.Sampler(model, seed=1).sample_homodyne(200))
+    assert run(f"sample c.stim --shots 200 --seed 1 --homodyne --hbar 2 --out {name}")[0] == 0
+    status, text, summary = run(f"decode c.stim {name} --hbar 2 --gaps")
+    assert [line.split()[0] for line in text.splitlines()] == ["".join(map(str, row * 1)) for row in expected]
+    assert (status, summary.split(" with")[0]) == (0, f"200 shots decoded, {expected.any(axis=1).sum()}")
+    assert ("--hbar 2" in run(f"decode c.stim {name} --out out.csv")[2]) == (name != "raw.npz")
+    assert run(f"decode c.stim {name} --hbar 2 --out out.csv")[0] == 0
+    assert np.array_equal(np.loadtxt("out.csv", delimiter=",", skiprows=1), expected)
+    assert run(f"dem c.stim {name} --hbar 2")[0] == 0
+
+
+@pytest.mark.slow
+def test_a_decoder_in_a_file_sweeps_with_gaps(run, tmp_path):
+    (tmp_path / "mine.py").write_text("import surface_gkp_stim as gkp\nclass Mine(gkp.Decoder): pass\n")
+    line = "--squeezing-db 7 --drop-pauli-noise --custom-decoders mine.py:Mine --gaps --workers 1 --quiet"
+    status, table, _ = run(f"sweep --circuits qubits.stim {line} --max-shots 2000 --out own.csv")
+    assert status == 0 and "Mine" in table and "dropped" in table
+    assert run("plot own.csv --gaps --out gaps.png")[0] == 0
+    assert "sweep --gaps" in run("plot stats.csv --gaps --out gaps.png")[2]

@@ -115,7 +115,7 @@ def test_results_are_kept_where_locks_are_refused(tmp_path, monkeypatch, code):
 
 
 def test_a_bad_distance_is_refused_before_any_circuit_is_built(tmp_path, monkeypatch):
-    monkeypatch.setattr("surface_gkp_stim.collecting.sweep.built_point", None)
+    monkeypatch.setattr("surface_gkp_stim.collecting.grid.built_point", None)
     with pytest.raises(ValueError, match="but is 77"):
         gkp.sweep(
             out=tmp_path / "s.csv", distances=range(3, 79, 2), noises=[gkp.Noise(sigma=0.1)], max_shots=1

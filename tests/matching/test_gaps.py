@@ -1,0 +1,113 @@
+import itertools
+
+import numpy as np
+import pymatching
+import pytest
+import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from surface_gkp_stim.compiled.lanes import aligned_zeros, padded
+from surface_gkp_stim.matching import gaps as module
+from surface_gkp_stim.matching.gaps import GapFinder
+from surface_gkp_stim.matching.state import new_state
+
+
+def finder_for(checks, flips):
+    return GapFinder(*(scipy.sparse.csc_matrix(matrix, dtype=np.uint8) for matrix in (checks, flips)))
+
+
+def gaps_of(finder, weights, fired, *, walks):
+    rows = aligned_zeros(len(weights), padded(weights.shape[1]))
+    rows[:, : weights.shape[1]] = weights
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(module, "_SPARSE", 1 if walks else -1)
+        return finder.gaps(rows, np.ascontiguousarray(fired, np.bool_))
+
+
+def random_graph(random, nodes, inner, outer, observables):
+    """Observables lie on the boundary, and are then moved into the bulk by adding detectors to them."""
+    checks, flips = np.zeros((nodes, inner + outer), int), np.zeros((observables, inner + outer), int)
+    for edge in range(inner):
+        checks[random.choice(nodes, 2, replace=False), edge] = 1
+    checks[random.integers(nodes, size=outer), np.arange(inner, inner + outer)] = 1
+    flips[:, inner:] = random.integers(2, size=(observables, outer))
+    return checks, flips, (flips + random.integers(2, size=(observables, nodes)) @ checks) % 2
+
+
+@settings(max_examples=400)
+@given(
+    st.integers(0, 2**32),
+    st.integers(2, 7),
+    st.integers(0, 8),
+    st.integers(0, 5),
+    st.integers(1, 3),
+    st.booleans(),
+)
+def test_agrees_with_trying_every_set_of_edges(seed, nodes, inner, outer, observables, loose):
+    """Covers ties, zero and negative weights, parallel edges, several sides and no other outcome."""
+    random = np.random.default_rng(seed)
+    checks, _, flips = random_graph(random, nodes, inner, outer, observables)
+    checks, flips = (
+        np.pad(checks, [(0, 0), (0, 1)]),
+        np.pad(flips, [(0, 0), (0, 1)], constant_values=int(loose)),
+    )
+    subsets = np.array(list(itertools.product([0, 1], repeat=checks.shape[1])))
+    weights = random.integers(-2, 9, (5, checks.shape[1])).astype(float)
+    fired = random.integers(2, size=weights.shape) @ checks.T % 2
+    expected = []
+    for row, events in zip(weights, fired, strict=True):
+        fitting = subsets[(subsets @ checks.T % 2 == events).all(axis=1)]
+        costs, outcomes = fitting @ row, fitting @ flips.T % 2
+        expected.append(
+            costs[(outcomes != outcomes[costs.argmin()]).any(axis=1)].min(initial=np.inf) - costs.min()
+        )
+    for walks in False, True:
+        assert gaps_of(finder_for(checks, flips), weights, fired, walks=walks) == pytest.approx(
+            expected, abs=1e-4
+        )
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32), st.integers(10, 120), st.floats(1.5, 4), st.floats(0.01, 0.3), st.booleans())
+def test_agrees_with_matching_twice_on_larger_graphs(seed, nodes, density, noise, tiny_queue):
+    random = np.random.default_rng(seed)
+    checks, on_boundary, flips = random_graph(random, nodes, int(density * nodes), 8, 1)
+    weights = random.exponential(3, (20, checks.shape[1])) + 0.01
+    fired = (random.random(weights.shape) < noise) @ checks.T % 2
+    expected = []
+    for row, events in zip(weights, fired, strict=True):
+        costs = []
+        # As one more detector, the observable would make hyperedges unless it lay on the boundary.
+        matching = pymatching.Matching.from_check_matrix(np.vstack([checks, on_boundary]), weights=row)
+        for outcome in 0, 1:
+            try:
+                costs.append(matching.decode(np.append(events, outcome), return_weight=True)[1])
+            except ValueError:
+                costs.append(np.inf)
+        expected.append(abs(costs[0] - costs[1]))
+    finder = finder_for(checks, flips)
+    if tiny_queue:
+        finder._space.state = new_state(finder._space.graph, queue_capacity=1)
+    for walks in False, True:
+        assert gaps_of(finder, weights, fired, walks=walks) == pytest.approx(expected, abs=1e-3)
+
+
+def test_observables_past_the_sixty_fourth_count():
+    flips = np.zeros((70, 2), int)
+    flips[69, 0] = 1
+    assert gaps_of(finder_for([[1, 1]], flips), np.array([[2.0, 5.0]]), [[1]], walks=True) == pytest.approx(
+        [3]
+    )
+
+
+def test_a_closed_logical_loop_is_refused():
+    with pytest.raises(ValueError, match="closed loop"):
+        finder_for([[1, 1, 0], [0, 1, 1], [1, 0, 1]], [[1, 0, 0]])
+
+
+def test_impossible_events_name_their_shot():
+    finder = finder_for([[1, 1], [0, 0]], [[1, 0]])
+    for walks in False, True:
+        with pytest.raises(ValueError, match="shot 1"):
+            gaps_of(finder, np.ones((2, 2)), [[1, 0], [0, 1]], walks=walks)
