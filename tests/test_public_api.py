@@ -16,7 +16,10 @@ def test_every_public_name_exists_and_is_documented():
         assert re.search(rf"`{name}\b", page), name
 
 
-@pytest.mark.parametrize("page", ["python.md", "own-circuits.md"])
+@pytest.mark.parametrize(
+    "page",
+    [path.name for path in sorted((ROOT / "docs").glob("*.md")) if ">>>" in path.read_text(encoding="utf-8")],
+)
 def test_examples_in_the_docs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (ROOT / "docs" / page).read_text(encoding="utf-8").replace("```", "")

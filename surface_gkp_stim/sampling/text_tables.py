@@ -9,11 +9,12 @@ import numpy as np
 from surface_gkp_stim.inputs import Array, FilePath, InputError, read_text, some_of
 
 _DELIMITERS = "\t;|,"
-_COMMENTS = ("#", "%", "//")
+# A spreadsheet writes #N/A, #DIV/0! or #### for a value that went wrong.
+_COMMENT = re.compile(r"%|//|#(?!N/A|[A-Z/0]+[!?]|#+[\t;|,])")
 _SPELLINGS = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\x1a": ""})
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _NOT_IN_A_NUMBER = re.compile(r"[^-+.0-9eE ]")
-_MISSING = {"nan", "inf", "-inf", "na", "n/a", "null", "none"}
+_MISSING = {"nan", "inf", "-inf", "na", "n/a", "null", "none", "#n/a"}
 _INDEX_NAMES = {"", "shot", "shots", "index", "id", "row", "unnamed: 0"}
 
 
@@ -28,13 +29,11 @@ def read_table(path: FilePath, width: int) -> Array:
         for number, line in enumerate(read_text(path).translate(_SPELLINGS).split("\n"), 1)
         if line.strip(_DELIMITERS + ' "')
     ]
-    data = [line for _, line in lines if not line.startswith(_COMMENTS)]
+    data = [line for _, line in lines if not _COMMENT.match(line)]
     middle = data[len(data) // 2 :] or [""]
     delimiter = next((mark for mark in _DELIMITERS if mark in middle[-1] or mark in middle[0]), " ")
     header, rows = _split_off_header(lines, delimiter, path)
-    if not any(
-        _NUMBER.fullmatch(cells[-1]) and _NUMBER.fullmatch(cells[len(cells) // 2]) for _, cells in rows
-    ):
+    if not any(2 * sum(map(bool, map(_NUMBER.fullmatch, cells))) > len(cells) for _, cells in rows):
         raise InputError(f"{path} holds no row of numbers. Give raw values, with a row for each shot.")
     columns = _choose_columns(header, [cells for _, cells in rows], width, path)
     return _numbers(rows, columns, path)
@@ -63,7 +62,7 @@ def _split_off_header(
     header: list[str] = []
     rows: list[tuple[int, list[str]]] = []
     for number, line in lines:
-        comment = line.startswith(_COMMENTS)
+        comment = _COMMENT.match(line)
         try:
             cells = _cells(line.lstrip("#%/ ") if comment else line, delimiter)
         except csv.Error as error:

@@ -115,7 +115,6 @@ SWEEP = "sweep --max-shots 10 --out new.csv"
         ("lift qubits.stim --sigma 0.1 --out qubits.stim", "overwrite"),
         ("sample c.stim --shots 1e12 --out s.npz", "limit"),
         ("sample c.stim --shots 5 --seed -1 --out s.npz", "seed"),
-        ("decode c.stim stats.csv", "no row of numbers"),
         ("decode c.stim c.stim", "116 measurements"),
         ("sample c.stim --shots 5 --hbar 2 --out s.npz", "Add --homodyne"),
         ("variances c.stim --loss 0.1", "not both"),

@@ -53,6 +53,7 @@ def test_tables_as_people_save_them(read, text):
         ("0.1,,0.2\n" + ROWS, "line 1: '' is no number"),
         ("nan,nan,nan\n" + ROWS, "line 1: 'nan' is no number"),
         (ROWS + "Total,1,1_0\n", "line 4: 'Total' is no number"),
+        ("#DIV/0!,0.1,0.2\n" + ROWS, "line 1: '#DIV/0!' is no number"),
         ("0.5;1,5;2\n", "decimal points"),
         ("x1,x10,x2\n" + ROWS, "out of order"),
         ("0.1,0.2\n0.3,0.4\n0.5,0.6\n", "transposed"),
