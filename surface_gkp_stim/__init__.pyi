@@ -4,8 +4,8 @@ from .analysis.shot_plot import plot_shot as plot_shot
 from .analysis.thresholds import Threshold as Threshold
 from .analysis.thresholds import fit_thresholds as fit_thresholds
 from .building.lifting.lift import lift as lift
+from .building.memory import surface_gkp_circuit as surface_gkp_circuit
 from .building.noise import Noise as Noise
-from .building.surface_code import surface_gkp_circuit as surface_gkp_circuit
 from .collecting.results import read_stats as read_stats
 from .collecting.samplers import sinter_samplers as sinter_samplers
 from .collecting.sweep import sweep as sweep

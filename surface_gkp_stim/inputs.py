@@ -24,6 +24,12 @@ def some_of(values: Iterable[object], most: int = 3) -> str:
     return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
 
 
+def one_of(name: str, value: object, options: Iterable[str]) -> str:
+    if isinstance(value, str) and value in options:
+        return value
+    raise InputError(f"{name} must be one of {', '.join(options)}, but is {value!r}.")
+
+
 def shot_count(name: str, value: object, low: int, high: int | None = None) -> int:
     """A whole number that may be written as 1e6."""
     whole = isinstance(value, float) and value.is_integer()

@@ -7,6 +7,7 @@ from them, so Stim's error analysis plays no part either.
 import math
 
 import numpy as np
+import scipy.linalg
 
 SQRT_PI = math.sqrt(math.pi)
 
@@ -31,9 +32,18 @@ def trotterised_noise(name, sign, sigma_1, sigma_2, slices=2000):
     return covariance
 
 
-def _gate_noise_root(name, sign, sigma_1, sigma_2):
+def lattice_root(keys, suffix=""):
+    """Takes a physical shift to the coordinates in which the lattice is square."""
+    suffix *= "lattice2" in keys
+    if keys.get("lattice" + suffix) == "hexagonal":
+        return np.linalg.cholesky(2 / math.sqrt(3) * np.array([[1, 0.5], [0.5, 1]]))
+    aspect = float(keys.get("aspect" + suffix, 1))
+    return np.diag([aspect, 1 / aspect])
+
+
+def _gate_noise_root(name, sign, root_1, root_2):
     """The same in closed form: the integral of (1 + t·N)·D·(1 + t·N)ᵀ."""
-    n, d = gate_action(name, sign) - np.eye(4), np.diag([sigma_1**2] * 2 + [sigma_2**2] * 2)
+    n, d = gate_action(name, sign) - np.eye(4), scipy.linalg.block_diag(root_1 @ root_1.T, root_2 @ root_2.T)
     values, vectors = np.linalg.eigh(d + (n @ d + d @ n.T) / 2 + n @ d @ n.T / 3)
     return vectors * np.sqrt(np.maximum(values, 0))
 
@@ -65,9 +75,12 @@ class Literal:
             for lookback in modes:
                 self.observables[int(instruction.gate_args_copy()[0])] ^= self.record[lookback]
         elif word == "shift":
-            x[modes[0]] += float(keys["sigma"]) * self.draw(2)
+            x[modes[0]] += float(keys["sigma"]) * lattice_root(keys) @ self.draw(2)
         elif word.endswith("-noise"):
-            sigmas = float(keys["sigma"]), float(keys.get("sigma2", keys["sigma"]))
+            sigmas = (
+                float(keys["sigma"]) * lattice_root(keys),
+                float(keys.get("sigma2", keys["sigma"])) * lattice_root(keys, "2"),
+            )
             root = _gate_noise_root("CZ" if "cz" in word else "CX", sign, *sigmas)
             x[modes] += (root @ self.draw(4)).reshape(2, 2, -1)
         elif name in ("CX", "CZ") and group[0].is_measurement_record_target:

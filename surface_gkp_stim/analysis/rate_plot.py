@@ -21,6 +21,7 @@ from surface_gkp_stim.analysis.families import Family, describe, find_families
 from surface_gkp_stim.analysis.figures import add_legend
 from surface_gkp_stim.analysis.rows import DECODER_KEYS, Point
 from surface_gkp_stim.analysis.thresholds import Threshold, fit_family
+from surface_gkp_stim.building.schemes.table import has_gate_noise
 from surface_gkp_stim.inputs import InputError, some_of, whole_number
 
 _MAX_PANELS = 40
@@ -197,7 +198,7 @@ def _label_noise(axes: Axes, parameter: str, noises: list[float], family: Family
     if parameter == "sigma_gkp" and noises[0] > 0 < axes.get_xlim()[0]:
         top = axes.secondary_xaxis("top", functions=(_to_db, _from_db))
         top.set_xlabel("squeezing (dB)")
-    elif parameter == "sigma" and family.settings.get("scheme") != "code-capacity":
+    elif parameter == "sigma" and has_gate_noise(family.settings.get("scheme")):
         top = axes.secondary_xaxis("top", functions=(_signed_power(2), _signed_power(0.5)))
         top.set_xlabel("κ/g")
         top.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))

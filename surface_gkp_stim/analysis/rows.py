@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import sinter
 
-from surface_gkp_stim.building.surface_code import BASES, SCHEMES
+from surface_gkp_stim.building.schemes.scheme import BASES
+from surface_gkp_stim.building.schemes.table import scheme_named
 from surface_gkp_stim.collecting.counts import observables_in
 from surface_gkp_stim.gkp.device import FIGURES, confirmed, to_width
 from surface_gkp_stim.gkp.units import sigma_from_db
@@ -161,4 +162,6 @@ def _observables(task: sinter.TaskStats, metadata: dict[str, Any]) -> int | None
         return int(metadata["observables"])
     if "circuit_id" in metadata or metadata.get("basis") in BASES:
         return 1
-    return 2 if metadata.get("scheme") in SCHEMES and {"r", "sigma_gkp", "sigma"} <= set(metadata) else None
+    return (
+        2 if scheme_named(metadata.get("scheme")) and {"r", "sigma_gkp", "sigma"} <= set(metadata) else None
+    )

@@ -6,11 +6,14 @@ from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 from surface_gkp_stim.analysis.rows import DECODER_KEYS, Row
+from surface_gkp_stim.building.codes.table import CODES
 
 # Our own keys that always make another experiment, however their values happen to fall.
 _NEVER_FOLLOW = {
     "scheme",
     "basis",
+    "boundary",
+    "lattice",
     "amplify",
     "postselect_detectors",
     "postselect_observables",
@@ -19,6 +22,7 @@ _NEVER_FOLLOW = {
     "lifted",
     "ideal_boundaries",
 }
+FINGERPRINTS = ("circuit_id", "checks")
 # With fewer values than this, text that matches d one to one could do so by chance.
 _CONVINCING = 3
 
@@ -85,6 +89,8 @@ def _leader(key: str, parts: list[list[Row]]) -> str | None:
     if len({tuple(own[0].get(axis) for axis in leaders) for own in places}) < len(parts):
         return None
     values = [part[0].settings[key] for part in parts]
+    if key == "code" and any(value in [*CODES] for value in values):
+        return None
     numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
     spelled = any(
         all(str(own[0].get(axis)) in str(value) for own, value in zip(places, values, strict=True))
@@ -92,6 +98,6 @@ def _leader(key: str, parts: list[list[Row]]) -> str | None:
     )
     if key == "pauli_noise" and not (numeric and set(leaders) - {"d", "r"}):
         return None
-    if numeric or spelled or len(parts) >= _CONVINCING or key == "circuit_id":
+    if numeric or spelled or len(parts) >= _CONVINCING or key in FINGERPRINTS:
         return " and ".join(axis for axis in leaders if axis != "r" or "d" not in leaders)
     return None

@@ -10,7 +10,7 @@ import numpy as np
 from surface_gkp_stim.analysis.crossings import Z_95
 from surface_gkp_stim.analysis.families import Family
 from surface_gkp_stim.analysis.rows import Point
-from surface_gkp_stim.building.surface_code import SCHEMES, count_modes
+from surface_gkp_stim.building.design import cost_at
 
 _MIN_ERRORS = 10
 _DISTANCES_USED = 3
@@ -24,7 +24,7 @@ class Suppression(NamedTuple):
     low: float
     high: float
     distance: int
-    modes: int | None  # None if the metadata does not name one of our schemes.
+    modes: int | None  # None if the metadata does not name one of our designs.
 
 
 class Extrapolation(NamedTuple):
@@ -62,16 +62,18 @@ def estimate_suppression(
             continue
         distance = _odd((math.log(target_rate) - line.height) / line.slope)
         factor, low, high = (math.exp(-2 * (line.slope + side * line.margin)) for side in (0, 1, -1))
-        found.append(Suppression(noise, factor, low, high, distance, modes_at(family.settings, distance)))
+        found.append(
+            Suppression(
+                noise, factor, low, high, distance, modes_at(family.settings, family.following, distance)
+            )
+        )
         trust.append(_range(points, distance, target_rate))
     return found, trust
 
 
-def modes_at(settings: Mapping[str, Any], distance: int) -> int | None:
-    scheme = settings.get("scheme")
-    if scheme not in SCHEMES or settings.get("lifted"):
-        return None
-    return count_modes(distance, scheme, bool(settings.get("reuse_check_modes")))
+def modes_at(settings: Mapping[str, Any], following: Mapping[str, str], distance: int) -> int | None:
+    cost = cost_at({**following, **settings}, distance)
+    return None if cost is None else cost.modes
 
 
 def _odd(distance: float) -> int:

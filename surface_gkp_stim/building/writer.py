@@ -1,18 +1,17 @@
 """Writes noisy GKP operations as lines of a tagged circuit."""
 
 import contextlib
-import functools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Literal, TypeAlias
 
 import stim
 
-from surface_gkp_stim.building.noise import Noise, added_strengths, device_of, require_noise, shared_sigma
-from surface_gkp_stim.inputs import InputError
+from surface_gkp_stim.building.hardware import Hardware
+from surface_gkp_stim.gkp.lattices.square import SQUARE
 from surface_gkp_stim.model.origin import origin_line
-from surface_gkp_stim.model.steps import Symbol
-from surface_gkp_stim.model.tags import HEADER, symbol_fields
+from surface_gkp_stim.model.steps import Spread
+from surface_gkp_stim.model.tags import HEADER, LATTICE_HEADER, spread_fields
 from surface_gkp_stim.model.wrap_flips import refresh_wrap_flips
 
 Stage: TypeAlias = Literal["gkp", "p", "c", "m", "eff", "loss"]
@@ -27,43 +26,28 @@ _GATE_NOISE = {
 }
 
 
-@functools.lru_cache
-def _symbols(noise: Noise) -> dict[str, Symbol]:
-    """For each stage that has any noise to write."""
-    named = shared_sigma(noise) is None
-    stages = {stage: Symbol(stage * named, getattr(noise, f"sigma_{stage}")) for stage in "pcm"}
-    own = {"sigma_gkp": noise.sigma_gkp} | added_strengths(noise)
-    return stages | {(name := key.removeprefix("sigma_")): Symbol(name, sigma) for key, sigma in own.items()}
-
-
 class Writer:
-    def __init__(
-        self, noise: Noise, mode_noise: Mapping[int, Noise] | None, owners: Mapping[int, int]
-    ) -> None:
-        """`owners` maps every mode to the one whose noise it shares unless it is given its own."""
-        own = dict(mode_noise or {})
-        require_noise(noise, *own.values())
-        for mode in own:
-            if mode not in owners:
-                raise InputError(f"mode_noise names mode {mode!r}, which is not a GKP mode of this circuit.")
-        self._symbols = {
-            mode: _symbols(own.get(mode, own.get(owner, noise))) for mode, owner in owners.items()
-        }
-        self._device = device_of(noise)
+    def __init__(self, hardware: Hardware, owners: Mapping[int, int]) -> None:
+        """`owners` maps every mode to the one whose noise and lattice it shares, unless given its own."""
+        self._spreads = hardware.spreads(owners)
+        self._facts = hardware.facts()
+        self._header = HEADER
         self._noisy = True
         self.lines: list[str] = []
         self.stages_written: set[Stage] = set()
         self.records = 0
+        # Per loop, its first record, and how many its other rounds add. Only the last round's are counted.
+        self._skipped: list[tuple[int, int]] = []
 
     def finish(self, origin: Mapping[str, object]) -> stim.Circuit:
-        head = [HEADER, origin_line({**origin, **self._device})]
+        head = [self._header, origin_line({**origin, **self._facts})]
         return refresh_wrap_flips(stim.Circuit("\n".join(head + self.lines)))
 
     @contextlib.contextmanager
     def noiseless(self) -> Iterator[None]:
-        self._noisy = False
+        was, self._noisy = self._noisy, False
         yield
-        self._noisy = True
+        self._noisy = was
 
     def line(self, name: str, targets: Iterable[object]) -> None:
         """Writes an instruction as it is, unless it has no targets."""
@@ -73,18 +57,43 @@ class Writer:
     def tick(self, note: str = "") -> None:
         self.lines.append(f"TICK[note={note}]" if note else "TICK")
 
+    def detector(self, place: tuple[float, float], records: Iterable[int]) -> None:
+        self.line(f"DETECTOR({place[0]:g}, {place[1]:g}, 0)", map(self.lookback, records))
+
+    def observable(self, index: int, basis: str, records: Iterable[int]) -> None:
+        self.line(
+            f"OBSERVABLE_INCLUDE{f'[basis={basis}]' if basis else ''}({index})", map(self.lookback, records)
+        )
+
+    def repeat(self, rounds: int, write_round: Callable[[], None]) -> None:
+        """One round's text serves for all, so every round must look back equally far."""
+        if rounds:
+            self.lines.append(f"REPEAT {rounds} {{")
+            before = self.records
+            write_round()
+            self.lines.append("}")
+            self._skipped.append((before, (rounds - 1) * (self.records - before)))
+
     def lookback(self, record: int) -> str:
-        return f"rec[{record - self.records}]"
+        return (
+            f"rec[{record - self.records - sum(count for start, count in self._skipped if record < start)}]"
+        )
+
+    def _noise(self, name: str, word: str, first: Spread, second: Spread, targets: Iterable[object]) -> None:
+        if first.lattice != SQUARE or second.lattice != SQUARE:
+            self._header = LATTICE_HEADER
+        uneven = f",{spread_fields(second, first)}" if second != first else ""
+        self.line(f"{name}[{word},{spread_fields(first)}{uneven}]", targets)
 
     def shift(self, modes: Iterable[int], stage: Stage) -> None:
         if self._noisy:
             groups = defaultdict(list)
             for mode in modes:
-                if symbol := self._symbols[mode].get(stage):
-                    groups[symbol].append(mode)
-            for symbol, group in groups.items():
+                if spread := self._spreads[mode].get(stage):
+                    groups[spread].append(mode)
+            for spread, group in groups.items():
                 self.stages_written.add(stage)
-                self.line(f"I_ERROR[shift,{symbol_fields(symbol)}]", group)
+                self._noise("I_ERROR", "shift", spread, spread, group)
 
     def prepare(self, *, zero: Sequence[int] = (), plus: Sequence[int] = ()) -> None:
         self.line("R", zero)
@@ -97,10 +106,9 @@ class Writer:
         if self._noisy:
             groups = defaultdict(list)
             for a, b in pairs:
-                groups[self._symbols[a]["c"], self._symbols[b]["c"]].append((a, b))
+                groups[self._spreads[a]["c"], self._spreads[b]["c"]].append((a, b))
             for (first, second), group in groups.items():
-                uneven = f",{symbol_fields(second, '2')}" if second != first else ""
-                self.line(f"II_ERROR[{_GATE_NOISE[gate]},{symbol_fields(first)}{uneven}]", flat(group))
+                self._noise("II_ERROR", _GATE_NOISE[gate], first, second, flat(group))
 
     def measure(self, name: str, targets: Sequence[object]) -> range:
         """Writes a measurement, and returns the places of its results in the record."""
@@ -112,6 +120,10 @@ class Writer:
         """Returns each mode's place in the record."""
         self.shift([*q, *p], "m")
         self.shift([*q, *p], "eff")
+        return self.read(q=q, p=p)
+
+    def read(self, *, q: Sequence[int] = (), p: Sequence[int] = ()) -> dict[int, int]:
+        """The same with no noise of its own."""
         records = [*self.measure("M[homodyne]", q), *self.measure("MX[homodyne]", p)]
         return dict(zip([*q, *p], records, strict=True))
 

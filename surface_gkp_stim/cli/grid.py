@@ -4,14 +4,14 @@ import argparse
 import decimal
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from surface_gkp_stim.building.noise import Noise
-from surface_gkp_stim.building.surface_code import SCHEMES
+from surface_gkp_stim.cli.design_options import SHARED, add_design_options, add_lattice_options, distance
 from surface_gkp_stim.cli.options import (
     MANY,
-    add_layout_options,
     add_lift_options,
     add_noise_options,
     given_noise,
@@ -29,20 +29,26 @@ _CIRCUIT = {"sigma", "kappa_over_g"}
 def add_grid_options(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Distances and noise take lists, and ranges such as 3:13 or 0.18:0.2:0.005."
     built = parser.add_argument_group("circuits that are built")
-    built.add_argument("--distance", type=distance_range, metavar="D", default=[], **MANY)
     built.add_argument(
-        "--scheme", choices=SCHEMES, default=[], help="(default: steane; teleport for lifting)", **MANY
+        "--distance",
+        type=distance_range,
+        metavar="D",
+        default=[],
+        help="or X and Z distances, like 3x5",
+        **MANY,
     )
-    add_layout_options(built, **MANY)
+    add_design_options(built, checks_action="append", **MANY)
     given = parser.add_argument_group("your own circuits")
     given.add_argument(
         "--circuits",
         metavar="FILE",
         default=[],
-        help="plain .stim files, lifted at each noise value, or tagged ones; name them like d=5.stim",
+        help="plain .stim files, named like d=5.stim, lifted at each noise value "
+        "(by default with teleport); or tagged ones",
         **MANY,
     )
     add_lift_options(given)
+    add_lattice_options(parser, number_range, **MANY)
     add_noise_options(parser, type=number_range, **MANY)
     tied = parser.add_argument_group("noise that moves together")
     tied.add_argument("--sigma-ratio", type=float, metavar="R", help="tie sigma to R times sigma_gkp")
@@ -62,19 +68,13 @@ def read_grid(options: argparse.Namespace) -> dict[str, Any]:
         name: [given] if isinstance(given, str) else list(itertools.chain(*given))
         for name, given in given_noise(options).items()
     }
-    same = (
-        "basis",
-        "rounds",
-        "all_sum",
-        "reuse_check_modes",
-        "circuits",
-        "drop_pauli_noise",
-        "ideal_boundaries",
-    )
+    same = *SHARED, "circuits", "drop_pauli_noise", "ideal_boundaries"
     return {name: getattr(options, name) for name in same} | {
         "distances": list(itertools.chain(*options.distance)),
         "noises": noise_grid(axes, options.case, options.sigma_ratio),
-        "schemes": options.scheme,
+        "schemes": options.scheme or [],
+        "checks": options.checks and list(map(tuple, options.checks)),
+        "aspect": options.aspect and list(itertools.chain(*options.aspect)),
     }
 
 
@@ -94,8 +94,10 @@ def number_range(text: str) -> list[float]:
     )
 
 
-def distance_range(text: str) -> list[int]:
+def distance_range(text: str) -> list[Any]:
     """The same for distances, where the step is 2 unless given."""
+    if re.search("[xX×]", text):
+        return [distance(text)]
     values = number_range(f"{text}:2" if text.count(":") == 1 else text)
     if not all(value.is_integer() for value in values):
         raise argparse.ArgumentTypeError(f"expected whole numbers, but got {text!r}")

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 from surface_gkp_stim.building.noise import Noise
-from surface_gkp_stim.building.surface_code import BASES
 from surface_gkp_stim.gkp.device import AMPLIFIERS
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.outputs import refuse_results_file, writing
@@ -61,25 +60,6 @@ def read_noise(options: argparse.Namespace) -> Noise:
     if not given_noise(options):
         raise InputError(NO_NOISE_GIVEN)
     return Noise(**given_noise(options))
-
-
-def add_layout_options(parser: Options, **how: Any) -> None:
-    parser.add_argument(
-        "--basis",
-        type=str.upper,
-        choices=BASES,
-        help="prepare and read the data with noise, in this basis (default: ideal boundaries)",
-        **how,
-    )
-    parser.add_argument(
-        "--rounds", type=int, help="noisy rounds (default: the distance; 1 for code capacity)"
-    )
-    parser.add_argument(
-        "--all-sum",
-        action="store_true",
-        help="use SUM where X checks use inverse SUM; better with gkp-closest",
-    )
-    parser.add_argument("--reuse-check-modes", action="store_true", help="check modes double as GKP ancillas")
 
 
 def add_lift_options(parser: Options) -> None:

@@ -13,7 +13,7 @@ from surface_gkp_stim.collecting.sweep import sweep
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER, RECIPES
 from surface_gkp_stim.inputs import InputError
 
-_LEADING_KEYS = ["scheme", "d", "r", "sigma_gkp", "sigma"]
+_LEADING_KEYS = ["scheme", "code", "d", "r", "sigma_gkp", "sigma"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

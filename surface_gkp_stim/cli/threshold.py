@@ -5,8 +5,10 @@ from typing import Any
 
 from surface_gkp_stim.analysis.families import describe
 from surface_gkp_stim.analysis.rows import GKP_KEYS
+from surface_gkp_stim.analysis.settings import FINGERPRINTS
 from surface_gkp_stim.analysis.suppression import modes_at
 from surface_gkp_stim.analysis.thresholds import DEFAULT_TARGET_RATE, Threshold, fit_thresholds
+from surface_gkp_stim.building.schemes.table import has_gate_noise
 from surface_gkp_stim.cli.options import print_table
 from surface_gkp_stim.cli.result_options import add_result_options, read_results
 from surface_gkp_stim.gkp.device import to_width
@@ -45,7 +47,7 @@ def run(options: argparse.Namespace) -> None:
             + f" ({shared})" * bool(shared)
         )
         if shown := [
-            f"{key} follows {axis}" for key, axis in result.following.items() if key != "circuit_id"
+            f"{key} follows {axis}" for key, axis in result.following.items() if key not in FINGERPRINTS
         ]:
             print(f"  {'; '.join(shown)}")
         _print_threshold(result)
@@ -60,7 +62,7 @@ def _other_units(result: Threshold) -> dict[str, list[float]]:
     best, *ends = (to_width(result.parameter, x) for x in (result.threshold, result.low, result.high))
     if ratio := next((ratios[key] for key in GKP_KEYS if key in ratios), None):
         units["squeezing_db"] = [db_from_sigma(x * ratio) for x in (best, max(ends), min(ends))]
-    if "sigma" in ratios and result.settings.get("scheme") != "code-capacity":
+    if "sigma" in ratios and has_gate_noise(result.settings.get("scheme")):
         units["kappa_over_g"] = [(x * ratios["sigma"]) ** 2 for x in (best, *sorted(ends))]
     return units
 
@@ -122,7 +124,7 @@ def _print_suppression(result: Threshold, target_rate: float) -> None:
     trust, rows = {row.noise: row for row in result.extrapolations}, []
     for row in result.suppression:
         _, distances, least, most, caveat = trust.pop(row.noise)
-        modes = (None if d is None else modes_at(result.settings, d) for d in (least, most))
+        modes = (None if d is None else modes_at(result.settings, result.following, d) for d in (least, most))
         factor = f"{row.factor:.3g} ({row.low:.3g} to {row.high:.3g})"
         rows.append(
             [

@@ -6,9 +6,14 @@ from typing import Any
 
 import stim
 
+from surface_gkp_stim.building.codes.check_files import is_path
+from surface_gkp_stim.building.design import Design, choose_code
+from surface_gkp_stim.building.hardware import Hardware
 from surface_gkp_stim.building.noise import Noise
-from surface_gkp_stim.building.surface_code import check_options
+from surface_gkp_stim.building.schemes.scheme import Options
+from surface_gkp_stim.building.schemes.table import DEFAULT_LIFT_SCHEME, DEFAULT_SCHEME
 from surface_gkp_stim.collecting.points import Point, built_point, lifted_points, read_given, tagged_point
+from surface_gkp_stim.gkp.lattices.table import takes_aspect
 from surface_gkp_stim.inputs import InputError
 
 
@@ -19,60 +24,129 @@ def listed(name: str, values: Iterable[Any]) -> list[Any]:
     return list(values)
 
 
-def _chosen(options: dict[str, Any]) -> list[str]:
-    return [name for name, value in options.items() if value or (name == "rounds" and value is not None)]
+def _several(value: Any) -> list[Any]:
+    """An option that takes one value or a list."""
+    return (
+        []
+        if value is None
+        else [value]
+        if isinstance(value, str) or not isinstance(value, Iterable)
+        else list(value)
+    )
+
+
+def _several_codes(checks: Any) -> list[Any]:
+    """A list holds codes, unless it is the two matrices of one."""
+    if isinstance(checks, list) and all(is_path(each) or isinstance(each, tuple) for each in checks):
+        return checks
+    return [] if checks is None else [checks]
 
 
 class Grid:
-    """Refuses options that contradict each other at once, and builds nothing until asked."""
+    """Refuses options that contradict each other at once, and builds nothing until asked.
+
+    It takes the arguments of `sweep` that choose circuits.
+    """
 
     def __init__(
         self,
         *,
-        distances: Sequence[int],
-        noises: Sequence[Noise],
-        schemes: Sequence[str],
-        basis: str | Sequence[str] | None,
-        circuits: Sequence[Any],
-        layout: dict[str, Any],
-        lifting: dict[str, bool],
+        distances: Sequence[Any] = (),
+        noises: Sequence[Noise] = (),
+        schemes: Sequence[str] = (),
+        code: Any = None,
+        checks: Any = None,
+        lattice: Any = None,
+        aspect: Any = None,
+        basis: Any = None,
+        boundary: Any = None,
+        rounds: int | None = None,
+        all_sum: bool = False,
+        reuse_check_modes: bool = False,
+        circuits: Sequence[Any] = (),
+        drop_pauli_noise: bool = False,
+        ideal_boundaries: bool = False,
     ) -> None:
-        self._distances, self._noises = listed("distances", distances), listed("noises", noises)
-        self._schemes, self._circuits = listed("schemes", schemes), listed("circuits", circuits)
-        self._bases = [basis] if basis is None or isinstance(basis, str) else listed("basis", basis)
-        self._layout, self._lifting = layout, lifting
-        built = _chosen({"distance": self._distances, "basis": any(self._bases)} | layout)
-        if self._circuits and built:
-            raise InputError(f"Circuit files already fix their {built[0]}. Give the files or that option.")
-        lifted = _chosen(lifting | {"scheme": self._circuits and self._schemes})
-        if lifted and not (self._circuits and self._noises):
-            raise InputError(f"{lifted[0]} applies to plain circuits that are lifted. Give those and noise.")
+        self._noises, self._circuits = listed("noises", noises), listed("circuits", circuits)
+        self._schemes, self._lattices = (
+            listed("schemes", schemes),
+            _lattices(_several(lattice), _several(aspect)),
+        )
+        sizes, names, matrices = listed("distances", distances), _several(code), _several_codes(checks)
+        bases, boundaries = _several(basis), _several(boundary)
+        self._codes, self._rounds = _codes(names, matrices, sizes), rounds
+        self._options = [
+            Options(*pair, all_sum, reuse_check_modes)
+            for pair in itertools.product(bases or [None], boundaries or [None])
+        ]
+        self._lifting = {"drop_pauli_noise": drop_pauli_noise, "ideal_boundaries": ideal_boundaries}
+        built = {"distance": sizes, "code": names or matrices, "basis": bases, "boundary": boundaries}
+        built |= {"rounds": rounds is not None, "layout": all_sum or reuse_check_modes}  # type: ignore[dict-item]
+        for name in filter(built.get, built if self._circuits else ()):
+            raise InputError(f"Circuit files already fix their {name}. Give the files or that option.")
+        lifted = self._lifting | (
+            {"scheme": self._schemes, "lattice": self._lattices[0]} if self._circuits else {}
+        )
+        for name in filter(lifted.get, () if self._circuits and self._noises else lifted):
+            raise InputError(f"{name} applies to plain circuits that are lifted. Give those and noise.")
 
     def __len__(self) -> int:
-        shapes = len(self._circuits) or len(self._distances) * len(self._bases)
-        return shapes * max(len(self._noises), bool(self._circuits)) * max(1, len(self._schemes))
+        shapes = len(self._circuits) or len(self._codes) * len(self._options)
+        noises = max(len(self._noises), bool(self._circuits))
+        return shapes * noises * max(1, len(self._schemes)) * len(self._lattices)
 
     def points(self) -> list[Point]:
         if not self._circuits:
-            return self._built_points()
+            return _built_points(self.designs())
         given = [read_given(circuit, index) for index, circuit in enumerate(self._circuits)]
-        if self._noises:
-            return lifted_points(given, self._noises, self._schemes or ["teleport"], **self._lifting)
-        return list(map(tagged_point, given))
-
-    def _built_points(self) -> list[Point]:
-        axes = self._schemes or ["steane"], self._bases, self._distances, self._noises
-        places = [
-            dict(zip(("scheme", "basis", "distance", "noise"), place, strict=True)) | self._layout
-            for place in itertools.product(*axes)
+        if not self._noises:
+            return list(map(tagged_point, given))
+        schemes = self._schemes or [DEFAULT_LIFT_SCHEME]
+        ways = [
+            {"scheme": scheme} | lattice | self._lifting for scheme in schemes for lattice in self._lattices
         ]
-        for place in places:
-            check_options(**place)
+        return lifted_points(given, self._noises, ways)
 
-        def likely_too_large(index: int) -> tuple[bool, int, bool]:
-            place = places[index]
-            return place["noise"] == self._noises[0], place["distance"], place["scheme"] == "teleport"
+    def designs(self) -> list[Design]:
+        codes = {
+            boundary: [choose_code(*code, boundary) for code in self._codes]
+            for boundary in dict.fromkeys(options.boundary for options in self._options)
+        }
+        return [
+            Design(code, scheme, options, self._rounds, Hardware(noise, **lattice))
+            for scheme in self._schemes or [DEFAULT_SCHEME]
+            for lattice, options in itertools.product(self._lattices, self._options)
+            for code, noise in itertools.product(codes[options.boundary], self._noises)
+        ]
 
-        order = sorted(range(len(places)), key=likely_too_large, reverse=True)
-        built = {index: built_point(**places[index]) for index in order}
-        return [built[index] for index in range(len(places))]
+
+def _lattices(names: list[Any], aspects: list[Any]) -> list[dict[str, Any]]:
+    """Aspects go to the lattices that have one. If none has, the first refuses them."""
+    if not names:
+        return [{"aspect": aspect} for aspect in aspects] or [{}]
+    taking = [name for name in names if takes_aspect(name)] or names
+    return [
+        {"lattice": name, "aspect": aspect}
+        for name in names
+        for aspect in (name in taking and aspects) or [None]
+    ]
+
+
+def _codes(names: list[Any], matrices: list[Any], distances: list[Any]) -> list[tuple[Any, Any, Any]]:
+    """Each as (name, distance, checks)."""
+    if not matrices:
+        return list(itertools.product(names or [None], distances or [None] * bool(names), [None]))
+    if distances and len(distances) != len(matrices):
+        raise InputError("Give one distance for each code of checks, in the same order, or none.")
+    return [
+        (name, *pair)
+        for name in names or [None]
+        for pair in zip(distances or itertools.repeat(None), matrices, strict=False)
+    ]
+
+
+def _built_points(designs: list[Design]) -> list[Point]:
+    """The largest comes first, since it is the one that may be too large."""
+    largest = max(designs, key=lambda design: design.cost().states * design.rounds)
+    first = built_point(largest)
+    return [first if design is largest else built_point(design) for design in designs]

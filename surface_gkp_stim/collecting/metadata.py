@@ -10,16 +10,23 @@ from typing import Any
 import sinter
 import stim
 
+from surface_gkp_stim.building.codes.table import CODES, DEFAULT_CODE
+from surface_gkp_stim.building.memory import read_origin
 from surface_gkp_stim.building.noise import Noise, added_strengths, shared_sigma
-from surface_gkp_stim.building.surface_code import BASES, SCHEMES, read_origin
-from surface_gkp_stim.gkp.device import DEVICE_KEYS, FIGURES
+from surface_gkp_stim.building.schemes.scheme import BASES, BOUNDARIES
+from surface_gkp_stim.building.schemes.table import SCHEMES
+from surface_gkp_stim.gkp.device import DEVICE_KEYS
+from surface_gkp_stim.gkp.lattices.square import SQUARE
+from surface_gkp_stim.gkp.lattices.table import LATTICES, lattice_facts
 from surface_gkp_stim.gkp.units import sigma_from_db
 from surface_gkp_stim.inputs import FilePath, InputError, some_of
 from surface_gkp_stim.model import steps
 from surface_gkp_stim.model.origin import split_origin
 from surface_gkp_stim.model.strengths import STAGE_KEYS, device_figures, strengths_in, values_of
-from surface_gkp_stim.model.vocabulary import parse
+from surface_gkp_stim.model.vocabulary import lattices_in, parse
 
+_FROM_TAGS = (*DEVICE_KEYS, "lattice", "aspect")
+_OUR_WORDS = (*SCHEMES, *CODES, *LATTICES, *BASES, *BOUNDARIES)
 # A name may round a strength by this much.
 _ROUNDING = 0.01
 
@@ -35,10 +42,37 @@ def built_metadata(facts: dict[str, Any], noise: Noise) -> dict[str, Any]:
 
 def circuit_metadata(circuit: stim.Circuit, named: dict[str, Any]) -> dict[str, Any]:
     """`named` is what the user says of the circuit. Where the circuit can answer, they must agree."""
-    facts, program = read_origin(circuit), parse(split_origin(circuit)[1])
+    program = parse(split_origin(circuit)[1])
     strengths = strengths_in(program)
-    device = device_figures(facts, strengths)
-    facts = {key: value for key, value in facts.items() if key in device or key not in DEVICE_KEYS}
+    facts = _own_facts(circuit, program, strengths)
+    known = ({"code": DEFAULT_CODE} if "d" in facts else {}) | facts
+    for key, value in named.items():
+        if _check_strength(key, value, strengths):
+            facts.pop(key, None)
+        elif key not in strengths and not _agree(value, known.get(key, value), rounded=key in _FROM_TAGS):
+            if key in ("d", "r", *DEVICE_KEYS, "aspect") or value in _OUR_WORDS:
+                raise InputError(
+                    f"the name says {key}={value}, but the circuit has {key}={known[key]}. Rename it."
+                )
+            facts.pop(key, None)  # The user has a word of their own for it.
+    even = {value for values in strengths.values() if len(values) == 1 for value in values}
+    return named | facts | {"circuit_id": _fingerprint(program, even)}
+
+
+def _agree(said: Any, known: Any, *, rounded: bool) -> bool:
+    if rounded and isinstance(said, int | float) and isinstance(known, int | float):
+        return math.isclose(said, known, rel_tol=_ROUNDING)
+    return said == known
+
+
+def _own_facts(
+    circuit: stim.Circuit, program: steps.Program, strengths: dict[str, set[float]]
+) -> dict[str, Any]:
+    """Tags may have been edited, so they count for more than the record of how it was made."""
+    origin, lattices = read_origin(circuit), lattices_in(program)
+    facts = {key: value for key, value in origin.items() if key not in _FROM_TAGS}
+    facts |= device_figures(origin, strengths)
+    facts |= {"lattice": "mixed"} if len(lattices) > 1 else lattice_facts(min(lattices, default=SQUARE))
     facts |= {key: next(iter(values)) for key, values in strengths.items() if len(values) == 1}
     if "sigma" in facts:
         facts = {key: value for key, value in facts.items() if key not in STAGE_KEYS}
@@ -46,23 +80,7 @@ def circuit_metadata(circuit: stim.Circuit, named: dict[str, Any]) -> dict[str, 
         facts["pauli_noise"] = float(f"{largest:.6g}")
     if circuit.num_observables > 1:
         facts["observables"] = circuit.num_observables
-    for key, value in named.items():
-        if _check_strength(key, value, strengths):
-            facts.pop(key, None)
-        elif key not in strengths and facts.get(key, value) != value:
-            if (
-                key in FIGURES
-                and isinstance(value, numbers.Real)
-                and math.isclose(value, facts[key], rel_tol=_ROUNDING)
-            ):
-                continue
-            if key in ("d", "r", *DEVICE_KEYS) or value in (*SCHEMES, *BASES):
-                raise InputError(
-                    f"the name says {key}={value}, but the circuit has {key}={facts[key]}. Rename it."
-                )
-            del facts[key]  # The user has a word of their own for it.
-    even = {value for values in strengths.values() if len(values) == 1 for value in values}
-    return named | facts | {"circuit_id": _fingerprint(program, even)}
+    return facts
 
 
 def name_metadata(path: FilePath) -> dict[str, Any]:
@@ -75,7 +93,9 @@ def name_metadata(path: FilePath) -> dict[str, Any]:
 
 def version_1_metadata(circuit: stim.Circuit, named: dict[str, Any]) -> dict[str, Any]:
     """What results of format version 1 say of a circuit file. Their strong_id depends on it."""
-    shifts = {step.symbol for step in steps.distinct(parse(circuit)) if isinstance(step, steps.Shift)}
+    shifts = {
+        step.spreads[0].symbol for step in steps.distinct(parse(circuit)) if isinstance(step, steps.Shift)
+    }
     metadata: dict[str, Any] = {}
     for key, is_gkp in ("sigma_gkp", True), ("sigma", False):
         values = {symbol.sigma for symbol in shifts if (symbol.name == "gkp") == is_gkp} or {0.0}
@@ -122,7 +142,7 @@ def _fingerprint(program: steps.Program, even: set[float]) -> str:
 
     texts = {
         id(step): re.sub(r"\bsigma2?=([-+.0-9e]+)", blank, step.text).encode()
-        if isinstance(step, steps.Shift | steps.GateNoise)
+        if isinstance(step, steps.GaussianNoise)
         else step.text.encode()
         for step in steps.distinct(program)
         if not isinstance(step, steps.WrapFlip)

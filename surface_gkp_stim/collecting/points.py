@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import sinter
 import stim
 
+from surface_gkp_stim.building.design import Design
 from surface_gkp_stim.building.lifting.lift import lift
+from surface_gkp_stim.building.memory import read_origin
 from surface_gkp_stim.building.noise import Noise
-from surface_gkp_stim.building.surface_code import read_origin, surface_gkp_circuit
 from surface_gkp_stim.collecting.metadata import (
     built_metadata,
     circuit_metadata,
@@ -45,9 +46,12 @@ def _as_workers_get_it(circuit: stim.Circuit) -> stim.Circuit:
     return stim.Circuit(str(split_origin(circuit)[1]))
 
 
-def built_point(distance: int, noise: Noise, **options: Any) -> Point:
-    circuit = surface_gkp_circuit(distance=distance, noise=noise, **options)
-    return Point(_as_workers_get_it(circuit), built_metadata(read_origin(circuit), noise))
+def built_point(design: Design) -> Point:
+    circuit = design.circuit()
+    metadata = built_metadata(read_origin(circuit), design.hardware.noise)
+    if "code" in metadata:
+        metadata["observables"] = circuit.num_observables
+    return Point(_as_workers_get_it(circuit), metadata)
 
 
 class Given(NamedTuple):
@@ -103,19 +107,19 @@ def tagged_point(given: Given) -> Point:
 
 
 def lifted_points(
-    circuits: Sequence[Given], noises: Sequence[Noise], schemes: Sequence[str], **options: Any
+    circuits: Sequence[Given], noises: Sequence[Noise], ways: Sequence[dict[str, Any]]
 ) -> list[Point]:
-    """Each notice of `lift` is given once, however many circuits it is true of."""
+    """`ways` holds options of `lift`. Each of its notices is given once, however often it is true."""
     points = []
     with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always")
-        for scheme, given, noise in itertools.product(schemes, circuits, noises):
+        for options, given, noise in itertools.product(ways, circuits, noises):
             with blaming(given.source):
                 if is_tagged(given.circuit):
                     raise InputError(
                         "A tagged circuit has its own noise. Drop the noise, or give a plain circuit."
                     )
-                lifted = lift(given.circuit, noise=noise, scheme=scheme, **options)
+                lifted = lift(given.circuit, noise=noise, **options)
             points.append(tagged_point(given._replace(circuit=lifted))._replace(earlier_metadata=None))
     for text in dict.fromkeys(str(notice.message) for notice in notices):
         warnings.warn(text, stacklevel=4)

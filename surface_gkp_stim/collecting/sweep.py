@@ -29,10 +29,15 @@ def sweep(
     out: FilePath,
     max_shots: int,
     max_errors: int | None = None,
-    distances: Sequence[int] = (),
+    distances: Sequence[int | tuple[int, int]] = (),
     noises: Sequence[Noise] = (),
     schemes: Sequence[str] = (),
+    code: str | Sequence[str] | None = None,
+    checks: Any = None,
+    lattice: str | Sequence[str] | None = None,
+    aspect: float | Sequence[float] | None = None,
     basis: str | Sequence[str] | None = None,
+    boundary: str | Sequence[str] | None = None,
     rounds: int | None = None,
     all_sum: bool = False,
     reuse_check_modes: bool = False,
@@ -55,10 +60,12 @@ def sweep(
     Rows are appended to `out`, a sinter CSV, and rows already there count towards the budget.
 
     Args:
-        distances, noises, schemes, basis, rounds, all_sum, reuse_check_modes: As in `surface_gkp_circuit`.
+        distances, noises, schemes, rounds, all_sum, reuse_check_modes: As in `surface_gkp_circuit`.
+        code, checks, lattice, aspect, basis, boundary: The same, and each may be a list. In a list of
+            `checks`, each code is a file or a tuple.
         circuits: In place of `distances`. Each is a circuit, a `.stim` file, a (circuit, metadata) pair, or
             a `sinter.Task` with metadata and postselection masks. Plain qubit circuits are lifted at each
-            of `noises` and `schemes`; tagged ones take neither.
+            noise, scheme and lattice; tagged ones take none of those.
         drop_pauli_noise, ideal_boundaries: As in `lift`.
         decoders: Keys of `sinter_samplers()`, of `custom_decoders`, or sinter's built-in names. By default
             every custom decoder, or else "gkp-analog".
@@ -82,10 +89,18 @@ def sweep(
         distances=distances,
         noises=noises,
         schemes=schemes,
+        code=code,
+        checks=checks,
+        lattice=lattice,
+        aspect=aspect,
         basis=basis,
+        boundary=boundary,
+        rounds=rounds,
+        all_sum=all_sum,
+        reuse_check_modes=reuse_check_modes,
         circuits=circuits,
-        layout={"rounds": rounds, "all_sum": all_sum, "reuse_check_modes": reuse_check_modes},
-        lifting={"drop_pauli_noise": drop_pauli_noise, "ideal_boundaries": ideal_boundaries},
+        drop_pauli_noise=drop_pauli_noise,
+        ideal_boundaries=ideal_boundaries,
     )
     names = listed("decoders", (custom_decoders or [DEFAULT_DECODER]) if decoders is None else decoders)
     _check_count(len(names) * len(grid))

@@ -57,7 +57,7 @@ class _Probed:
 
 def qubit_steps(timeline: Timeline) -> Iterator[tuple[int, steps.Step]]:
     for position, step in enumerate(timeline.steps):
-        if not isinstance(step, steps.WrapFlip | steps.Shift | steps.GateNoise):
+        if not isinstance(step, steps.WrapFlip | steps.GaussianNoise):
             yield position, step
 
 

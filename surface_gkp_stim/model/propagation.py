@@ -35,7 +35,9 @@ class Sources(NamedTuple):
     symbols: list[Symbol]
 
     def source_variances(self) -> Array:
-        return self.parts @ np.array([symbol.sigma**2 / PARTS for symbol in self.symbols])
+        return self.parts @ np.array(
+            [symbol.sigma**2 * symbol.stretch.factor / PARTS for symbol in self.symbols]
+        )
 
     def outcome_variances(self) -> Array:
         return self.gains.power(2) @ self.source_variances()
@@ -94,7 +96,7 @@ class _BackwardPass:
         slots, add = self.slots, self.table.add
         match step:
             case steps.Shift():
-                self.noise[step.symbol, PARTS] += [slots[slot] for slot in step.slots]
+                self._shift(step)
             case steps.GateNoise():
                 self._gate_noise(step)
             case steps.Shear():
@@ -132,6 +134,20 @@ class _BackwardPass:
                 own, self.fed_back.pop(self.next_outcome, 0)
             )
 
+    def _shift(self, step: steps.Shift) -> None:
+        slots, [spread] = self.slots, step.spreads
+        for quadrature in step.quadratures:
+            self.noise[spread.in_quadrature(quadrature), PARTS] += [
+                slots[2 * m + quadrature] for m in step.struck
+            ]
+        if spread.lattice.diagonal:
+            both = [self.table.add(slots[2 * mode], slots[2 * mode + 1]) for mode in step.struck]
+            self.noise[spread.symbol.along(spread.lattice.diagonal), PARTS] += both
+
+    def _during_gate(self, symbol: Symbol, after: int, before: int) -> None:
+        """Simpson's rule is exact here. The midpoint column is doubled to stay whole."""
+        self.noise[symbol, 1] += after, self.table.add(after, before), before
+
     def _gate_noise(self, step: steps.GateNoise) -> None:
         """Splits σ²·[[1, ½], [½, 4/3]] into shifts before and after the gate, which merge with idling."""
         for (target, source, sign), on_target, on_source in step.couplings:
@@ -141,10 +157,11 @@ class _BackwardPass:
                 self.noise[on_source, 3] += after, before
                 self.noise[on_target, 5].append(spread)
             else:
-                # Simpson's rule is exact here. The midpoint column is doubled to stay whole.
-                halfway = self.table.add(after, before)
-                self.noise[on_source, 1] += after, halfway, before
+                self._during_gate(on_source, after, before)
                 self.noise[on_target, PARTS].append(spread)
+        for (target, source, sign), symbol in step.diagonals:
+            after = self.table.add(self.slots[source], self.slots[source ^ 1])
+            self._during_gate(symbol, after, self.table.add(after, sign * self.slots[target]))
 
     def future(self) -> Future:
         def ahead(handle: int) -> _Column:

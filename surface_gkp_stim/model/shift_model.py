@@ -102,10 +102,13 @@ class ShiftModel:
     def exact_variances(self) -> list[str]:
         """Each outcome's variance in terms of the circuit's noise strengths, such as `5 σ_gkp² + 59/3 σ²`."""
         gains, parts, symbols = self._sources
-        values_per_name = Counter(symbol.name for symbol in symbols)
+        values_per_name = Counter(name for name, _ in {symbol[:2] for symbol in symbols})
+        aspects = {stretch.aspect for _, _, stretch in symbols if "λ" in stretch.form}
         labels = [
-            (f"σ_{name}" if name else "σ") + (f"[{sigma!r}]" if values_per_name[name] > 1 else "") + "²"
-            for name, sigma in symbols
+            stretch.form.replace("λ", f"λ[{stretch.aspect!r}]" if len(aspects) > 1 else "λ").format(
+                (f"σ_{name}" if name else "σ") + (f"[{sigma!r}]" if values_per_name[name] > 1 else "") + "²"
+            )
+            for name, sigma, stretch in symbols
         ]
 
         @functools.cache

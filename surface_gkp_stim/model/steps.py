@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from surface_gkp_stim.gkp.lattices.lattice import Lattice, Stretch
 from surface_gkp_stim.inputs import InputError
 
 Q, P = 0, 1
@@ -18,6 +19,20 @@ class Symbol(NamedTuple):
 
     name: str
     sigma: float
+    stretch: Stretch = Stretch()
+
+    def along(self, stretch: Stretch) -> "Symbol":
+        return self._replace(stretch=stretch)
+
+
+class Spread(NamedTuple):
+    """What a noise tag says of one mode."""
+
+    symbol: Symbol
+    lattice: Lattice
+
+    def in_quadrature(self, quadrature: int) -> Symbol:
+        return self.symbol.along(self.lattice.p if quadrature else self.lattice.q)
 
 
 class Coupling(NamedTuple):
@@ -68,16 +83,22 @@ class WrapFlip(Step):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Shift(Step):
-    slots: tuple[int, ...]
-    symbol: Symbol
+class GaussianNoise(Step):
+    spreads: tuple[Spread, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
-class GateNoise(Step):
+class Shift(GaussianNoise):
+    struck: tuple[int, ...]  # The modes.
+    quadratures: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class GateNoise(GaussianNoise):
     """White noise on both modes while `couplings` build up, placed after the gate."""
 
     couplings: tuple[tuple[Coupling, Symbol, Symbol], ...]  # With the target's and the source's noise.
+    diagonals: tuple[tuple[Coupling, Symbol], ...]  # For noise on both slots of the source's mode at once.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,11 +3,13 @@
 import math
 import re
 
+from surface_gkp_stim.gkp.lattices.table import choose_lattice, lattice_facts
 from surface_gkp_stim.inputs import InputError
-from surface_gkp_stim.model.steps import QUADRATURES, Symbol
+from surface_gkp_stim.model.steps import QUADRATURES, Spread, Symbol
 
-FORMAT_VERSION = 1
-HEADER = f"I[surface-gkp,version={FORMAT_VERSION}]"
+# Version 2 adds lattices, and is written only where one is not square.
+FORMAT_VERSION = 2
+HEADER, LATTICE_HEADER = (f"I[surface-gkp,version={version}]" for version in (1, 2))
 MAX_SIGMA = 100.0
 
 _NAME = re.compile(r"[A-Za-z0-9_]{1,32}")
@@ -37,16 +39,20 @@ class Tag:
         letter = self.choice("quadrature", tuple(QUADRATURES))
         return None if letter is None else QUADRATURES.index(letter)
 
-    def symbol(self, suffix: str = "", default: Symbol | None = None) -> Symbol:
+    def spread(self, suffix: str = "", default: Spread | None = None) -> Spread:
+        symbol = self._symbol(suffix, default and default.symbol)
+        name, aspect = (self._values.pop(key + suffix, None) for key in ("lattice", "aspect"))
+        if default and name is None and aspect is None:
+            return Spread(symbol, default.lattice)
+        return Spread(symbol, choose_lattice(name, None if aspect is None else _number(aspect)))
+
+    def _symbol(self, suffix: str, default: Symbol | None) -> Symbol:
         text = self._values.pop(f"sigma{suffix}", None)
         if text is None:
             if default is None:
                 raise InputError("the tag needs a standard deviation, such as sigma=0.1.")
             return default
-        try:
-            sigma = float(text) + 0.0
-        except ValueError:
-            sigma = math.nan
+        sigma = _number(text)
         if not 0 <= sigma <= MAX_SIGMA:
             raise InputError(f"sigma{suffix} must be a number from 0 to {MAX_SIGMA:g}, but is {text!r}.")
         name = self._values.pop(f"name{suffix}", default.name if default else "")
@@ -54,7 +60,7 @@ class Tag:
             raise InputError(f"name{suffix} must be up to 32 letters and digits, but is {name!r}.")
         return Symbol(name, sigma)
 
-    def check_version(self) -> None:
+    def version(self) -> int:
         version = self._values.pop("version", "")
         if not re.fullmatch(r"[1-9][0-9]{0,8}", version):
             raise InputError(f"the header needs a version, as in {HEADER}.")
@@ -63,12 +69,25 @@ class Tag:
                 f"the circuit has format version {version}, and this release reads up to "
                 f"{FORMAT_VERSION}. Upgrade surface-gkp-stim."
             )
+        return int(version)
 
     def finish(self) -> None:
         if self._values:
             raise InputError(f"unknown key {next(iter(self._values))!r}. Use note=... for free text.")
 
 
-def symbol_fields(symbol: Symbol, suffix: str = "") -> str:
-    """The reverse of `Tag.symbol`. Stim would round an argument, but keeps a tag whole."""
-    return f"sigma{suffix}={symbol.sigma!r}" + (f",name{suffix}={symbol.name}" if symbol.name else "")
+def _number(text: str) -> float:
+    try:
+        return float(text) + 0.0
+    except ValueError:
+        return math.nan
+
+
+def spread_fields(spread: Spread, first: Spread | None = None) -> str:
+    """The reverse of `Tag.spread`, for a second mode if `first` is given. Stim would round an argument, but
+    keeps a tag whole."""
+    (name, sigma, _), lattice = spread
+    fields: dict[str, object] = {"sigma": sigma} | ({"name": name} if name else {})
+    if first is None or first.lattice != lattice:
+        fields |= ({"lattice": lattice.name} if first else {}) | lattice_facts(lattice)
+    return ",".join(f"{key}{'2' if first else ''}={value}" for key, value in fields.items())

@@ -5,10 +5,12 @@ from typing import Any, TypeAlias
 
 import stim
 
+from surface_gkp_stim.gkp.lattices.lattice import Lattice
+from surface_gkp_stim.gkp.lattices.square import SQUARE
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model import steps
 from surface_gkp_stim.model.steps import Coupling, P, Program, Q, Repeat, Step
-from surface_gkp_stim.model.tags import HEADER, Tag
+from surface_gkp_stim.model.tags import HEADER, LATTICE_HEADER, Tag
 
 MAX_MODES = 1_000_000
 MAX_MEASUREMENTS = 1_500_000
@@ -32,11 +34,19 @@ def parse(circuit: stim.Circuit) -> Program:
     for item in filter(_is_header, circuit):
         # First, so that a newer format is refused for its version and not for a new word.
         _read_instruction(item)  # type: ignore[arg-type]
-        return _read_block(circuit)
+        program = _read_block(circuit)
+        if Tag(item.tag).version() == 1 and lattices_in(program) - {SQUARE}:
+            raise InputError(f"Lattices came with format version 2. Write the header as {LATTICE_HEADER}.")
+        return program
     raise InputError(
         f"The circuit has no {HEADER} line, so it is a plain qubit circuit. "
         "Put it on GKP qubits with `surface-gkp lift`, or add that line to a hand-tagged circuit."
     )
+
+
+def lattices_in(program: Program) -> set[Lattice]:
+    noises = (step for step in steps.distinct(program) if isinstance(step, steps.GaussianNoise))
+    return {spread.lattice for step in noises for spread in step.spreads}
 
 
 def _is_header(item: stim.CircuitInstruction | stim.CircuitRepeatBlock) -> bool:
@@ -168,7 +178,7 @@ def _couplings(gate: str, a: int, b: int, sign: int) -> tuple[Coupling, Coupling
 
 
 def _header(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
-    tag.check_version()
+    tag.version()
     return Step(**common)
 
 
@@ -191,20 +201,26 @@ def _heralded(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, 
 
 
 def _shift(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
-    only = tag.quadrature()
+    only, spread = tag.quadrature(), tag.spread()
+    if only is not None and spread.lattice.diagonal:
+        raise InputError(f"a {spread.lattice.name} lattice ties q to p. Drop the quadrature or the lattice.")
     quadratures = (Q, P) if only is None else (only,)
-    slots = tuple(2 * mode + quadrature for mode in _modes(instruction) for quadrature in quadratures)
-    return steps.Shift(**common, slots=slots, symbol=tag.symbol())
+    return steps.Shift(**common, spreads=(spread,), struck=_modes(instruction), quadratures=quadratures)
 
 
 def _gate_noise(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
-    modes, first = _modes(instruction), tag.symbol()
-    second = tag.symbol("2", first)
-    couplings = []
+    modes, first = _modes(instruction), tag.spread()
+    spreads = first, tag.spread("2", first)
+    symbols = [[spread.in_quadrature(quadrature) for quadrature in (Q, P)] for spread in spreads]
+    couplings, diagonals = [], []
     for a, b in zip(modes[::2], modes[1::2], strict=True):
-        forward, back = _couplings("CZ" if "cz" in tag.word else "CX", a, b, _sign(tag.word))
-        couplings += [(forward, second, first), (back, first, second)]
-    return steps.GateNoise(**common, couplings=tuple(couplings))
+        for own, coupling in enumerate(_couplings("CZ" if "cz" in tag.word else "CX", a, b, _sign(tag.word))):
+            couplings.append(
+                (coupling, symbols[1 - own][coupling.target % 2], symbols[own][coupling.source % 2])
+            )
+            if stretch := spreads[own].lattice.diagonal:
+                diagonals.append((coupling, spreads[own].symbol.along(stretch)))
+    return steps.GateNoise(**common, spreads=spreads, couplings=tuple(couplings), diagonals=tuple(diagonals))
 
 
 def _controlled(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:

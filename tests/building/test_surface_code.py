@@ -7,11 +7,11 @@ import stim
 from helpers import ROOT, assert_rate, collect, surface_model
 
 import surface_gkp_stim as gkp
-from surface_gkp_stim.building.surface_code import SCHEMES, count_modes
+from surface_gkp_stim.building.design import cost_at
 from surface_gkp_stim.cli.main import main
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", ["steane", "teleport", "code-capacity"])
 @pytest.mark.parametrize("d", [3, 5, 7])
 def test_plain_stim_sees_a_code_of_full_distance(scheme, d):
     circuit = surface_model(d, 0 if scheme == "code-capacity" else 0.15, 0.08, scheme=scheme).circuit
@@ -49,8 +49,12 @@ def test_plain_pymatching_is_the_hard_baseline_where_wraps_are_independent():
 @pytest.mark.parametrize("d", [3, 5, 7])
 def test_reusing_check_modes_saves_modes_and_changes_nothing_else(d):
     plain, compact = surface_model(d, 0.1, 0.05), surface_model(d, 0.1, 0.05, reuse_check_modes=True)
-    assert compact.circuit.num_qubits - 1 == count_modes(d, "steane", True) == 2 * d * d
-    assert plain.circuit.num_qubits - 1 == count_modes(d, "steane")
+    assert (
+        compact.circuit.num_qubits - 1
+        == cost_at({"scheme": "steane", "reuse_check_modes": True}, d).modes
+        == 2 * d * d
+    )
+    assert plain.circuit.num_qubits - 1 == cost_at({"scheme": "steane"}, d).modes
     assert (plain.detector_matrix != compact.detector_matrix).nnz == 0
     assert abs(plain.covariance() - compact.covariance()).max() < 1e-15
     places = compact.circuit.get_final_qubit_coordinates()
@@ -61,7 +65,7 @@ def test_reusing_check_modes_saves_modes_and_changes_nothing_else(d):
 def test_teleportation_at_distance_7_has_the_291_modes_of_its_paper():
     assert (
         surface_model(7, 0.2, scheme="teleport", rounds=1).circuit.num_qubits - 1
-        == count_modes(7, "teleport")
+        == cost_at({"scheme": "teleport"}, 7).modes
         == 291
     )
 
@@ -85,14 +89,14 @@ def test_weights_follow_the_noise_of_one_mode():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"distance": 4}, "odd"),
-        ({"distance": 1}, "from 3"),
-        ({"distance": 10**9 + 1}, "from 3"),
+        ({"distance": 4, "code": "color"}, "Try 3 or 5"),
+        ({"distance": 0}, "from 1"),
+        ({"distance": 10**9 + 1}, "from 1"),
         ({"distance": 3.0}, "whole"),
         ({"rounds": 0}, "rounds"),
         ({"distance": 75, "rounds": 10**5}, "limit"),
         ({"scheme": "knill"}, "steane"),
-        ({"scheme": "teleport", "reuse_check_modes": True}, "steane scheme only"),
+        ({"scheme": "teleport", "reuse_check_modes": True}, "steane only"),
         ({"scheme": "code-capacity"}, "only sigma"),
         ({"mode_noise": {99: gkp.Noise()}}, "mode 99"),
         ({"noise": 0.19}, "Noise"),

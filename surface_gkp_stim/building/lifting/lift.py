@@ -5,24 +5,27 @@ from collections.abc import Iterator, Mapping
 
 import stim
 
+from surface_gkp_stim.building.hardware import Hardware
 from surface_gkp_stim.building.lifting import roles
 from surface_gkp_stim.building.lifting.lifter import Lifter
 from surface_gkp_stim.building.lifting.operations import Block, Kind, Operation
 from surface_gkp_stim.building.lifting.reading import Reader
 from surface_gkp_stim.building.noise import Noise
-from surface_gkp_stim.inputs import InputError, some_of
+from surface_gkp_stim.building.schemes.table import CORRECTIONS, DEFAULT_LIFT_SCHEME
+from surface_gkp_stim.inputs import InputError, one_of, some_of
 from surface_gkp_stim.model.faults import error_model
 from surface_gkp_stim.model.vocabulary import check_size
-
-LIFT_SCHEMES = ("teleport", "steane")
 
 
 def lift(
     circuit: stim.Circuit,
     *,
     noise: Noise,
-    scheme: str = "teleport",
+    scheme: str = DEFAULT_LIFT_SCHEME,
+    lattice: str | None = None,
+    aspect: float | None = None,
     mode_noise: Mapping[int, Noise] | None = None,
+    mode_lattice: Mapping[int, str | float] | None = None,
     drop_pauli_noise: bool = False,
     ideal_boundaries: bool = False,
 ) -> stim.Circuit:
@@ -36,6 +39,7 @@ def lift(
         noise: The noise of every mode that `mode_noise` leaves out.
         scheme: "teleport" corrects after every gate, and "steane" once after each layer of measurements.
         mode_noise: The noise of single modes, by index. An ancilla follows the mode that it corrects.
+        lattice, aspect, mode_lattice: As in `surface_gkp_circuit`.
         drop_pauli_noise: Leave out the input's own noise, so that only shifts remain.
         ideal_boundaries: Make the product measurements that open and close the circuit perfect.
 
@@ -43,8 +47,8 @@ def lift(
     >>> lift(qubits, noise=Noise(squeezing_db=12)).num_detectors == qubits.num_detectors
     True
     """
-    if scheme not in LIFT_SCHEMES:
-        raise InputError(f"scheme must be {' or '.join(LIFT_SCHEMES)} for lifting, but is {scheme!r}.")
+    correction = CORRECTIONS[one_of("For lifting, scheme", scheme, CORRECTIONS)]
+    hardware = Hardware(noise, mode_noise, lattice, aspect, mode_lattice)
     check_size(circuit)
     if circuit.num_measurements == 0 == circuit.num_observables:
         raise InputError(
@@ -63,7 +67,7 @@ def lift(
         notices.insert(0, "Its Pauli noise is kept, on top of the shifts; --drop-pauli-noise leaves it out.")
     roles.mark_needed(block, set())
     references = roles.reference_qubits(block)
-    lifter = Lifter(circuit, block, scheme=scheme, noise=noise, mode_noise=mode_noise, references=references)
+    lifter = Lifter(circuit, block, correction=correction, hardware=hardware, references=references)
     lifter.prepare(roles.unprepared_qubits(block))
     lifter.run(block)
     origin = {
@@ -131,5 +135,5 @@ def _assumptions(block: Block, reader: Reader, lifter: Lifter) -> Iterator[str]:
         yield "Some heralds are in no DETECTOR, so no decoder sees them."
     if not lifter.writer.stages_written:
         yield "It has no noisy operation, so it gets no shifts."
-    elif lifter.scheme == "steane" and not lifter.corrections and kinds & {Kind.GATE, Kind.PRODUCTS}:
+    elif not lifter.correction.after_gates and not lifter.corrections and kinds & {Kind.GATE, Kind.PRODUCTS}:
         yield "No live qubit sees a TICK after a measurement, so the steane scheme corrects nothing."

@@ -1,15 +1,15 @@
 """Writes each operation of a qubit circuit on GKP modes, with its noise and its corrections."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import stim
 
-from surface_gkp_stim.building.corrections import steane_correction, teleport_correction
+from surface_gkp_stim.building.hardware import Hardware
 from surface_gkp_stim.building.lifting.operations import Block, Kind, Operation, Product
 from surface_gkp_stim.building.lifting.products import controlled_paulis
 from surface_gkp_stim.building.lifting.reading import distinct_runs
-from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.building.schemes.scheme import Correction
 from surface_gkp_stim.building.writer import Stage, Writer
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model.vocabulary import MAX_MEASUREMENTS, exact_text
@@ -41,12 +41,11 @@ class Lifter:
         circuit: stim.Circuit,
         block: Block,
         *,
-        scheme: str,
-        noise: Noise,
-        mode_noise: Mapping[int, Noise] | None,
+        correction: Correction,
+        hardware: Hardware,
         references: set[int],
     ) -> None:
-        self.scheme, self.references = scheme, references
+        self.correction, self.references = correction, references
         qubits = sorted(
             {qubit for operation in block.operations() for qubit in operation.qubits} - references
         )
@@ -56,12 +55,12 @@ class Lifter:
         leaders = sorted({next(iter(product.letters)) for product in noisy})
         self.ancillas = {qubit: circuit.num_qubits + k for k, qubit in enumerate(leaders)}
         owners = {qubit: qubit for qubit in qubits} | {mode: qubit for qubit, mode in self.ancillas.items()}
-        count, first = 2 if scheme == "teleport" else 1, circuit.num_qubits + len(leaders)
+        count, first = len(correction.helper_offsets), circuit.num_qubits + len(leaders)
         self.helpers = {
             mode: range(first + count * k, first + count * (k + 1)) for k, mode in enumerate(owners)
         }
         owners |= {helper: owners[mode] for mode, helpers in self.helpers.items() for helper in helpers}
-        self.writer = Writer(noise, mode_noise, owners)
+        self.writer = Writer(hardware, owners)
         self._place_modes(circuit.get_final_qubit_coordinates())
         self.records: list[int] = []  # Where each of the input's measurements went.
         self.alive: set[int] = set()
@@ -144,21 +143,18 @@ class Lifter:
         if measured:
             data = sorted(self.alive - self.stages.get("p", set()))
             self.writer.shift(data, "loss")
-            if self.scheme == "steane":
+            if not self.correction.after_gates:
                 self.corrections += self._correct(data)
         self.stages = {}
 
     def _correct(self, qubits: Sequence[int]) -> bool:
         if qubits:
             self.writer.tick()
-            if self.scheme == "teleport":
-                teleport_correction(self.writer, qubits, self.helpers)
-            else:
-                steane_correction(self.writer, qubits, {qubit: self.helpers[qubit][0] for qubit in qubits})
+            self.correction.write(self.writer, qubits, self.helpers, None)
         return bool(qubits)
 
     def _correct_gate(self, qubits: Sequence[int]) -> None:
-        if self.scheme == "teleport":
+        if self.correction.after_gates:
             self.corrections += self._correct(qubits)
 
     def _remove_shifts(self, qubits: Sequence[int]) -> None:

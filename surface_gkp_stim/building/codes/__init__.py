@@ -1,0 +1,1 @@
+"""Outer codes. Each is a file here, and a line in `table.py`."""

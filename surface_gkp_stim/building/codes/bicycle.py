@@ -1,0 +1,36 @@
+"""The bivariate bicycle codes [[72,12,6]] and [[144,12,12]] of Bravyi et al., arXiv:2308.07915."""
+
+from surface_gkp_stim.building.codes.code import Check, Code, Family
+from surface_gkp_stim.building.codes.css import find_logicals
+from surface_gkp_stim.symptoms import incidence
+
+_TORUS = {6: (6, 6), 12: (12, 6)}
+# H_X = [A | B] and H_Z = [Bᵀ | −Aᵀ], for A = x³ + y + y² and B = y³ + x + x². The sign makes shifts cancel.
+_A, _B = [(3, 0), (0, 1), (0, 2)], [(0, 3), (1, 0), (2, 0)]
+_TERMS = {"X": _A + _B, "Z": [(-x, -y) for x, y in _B + _A]}
+# That paper's seven layers: which of its six terms each kind of check meets.
+_SCHEDULE = {"X": (None, 1, 4, 3, 5, 0, 2), "Z": (3, 5, 0, 1, 2, 4, None)}
+_INVERTED = {"X": frozenset[int](), "Z": frozenset({0, 1, 5})}
+
+
+def bicycle_code(distance: int) -> Code:
+    width, height = _TORUS[distance]
+    cells = [(x, y) for x in range(width) for y in range(height)]
+
+    def check(basis: str, x: int, y: int) -> Check:
+        modes = [
+            (term >= 3) * len(cells) + (x + dx) % width * height + (y + dy) % height
+            for term, (dx, dy) in enumerate(_TERMS[basis])
+        ]
+        partners = tuple(None if term is None else modes[term] for term in _SCHEDULE[basis])
+        return Check(basis, (2 * x + (basis == "Z"), 2 * y + (basis == "Z")), partners, _INVERTED[basis])
+
+    checks = {basis: [check(basis, *cell) for cell in cells] for basis in "ZX"}
+    places = [(2 * x + 1 - right, 2 * y + right) for right in (0, 1) for x, y in cells]
+    matrices = {
+        basis: incidence([each.support for each in own], len(places)).T for basis, own in checks.items()
+    }
+    return Code(places, checks["Z"] + checks["X"], find_logicals(matrices))
+
+
+BICYCLE = Family(bicycle_code, tuple(_TORUS), scales=False)

@@ -1,0 +1,156 @@
+"""Combines a code, a scheme and a lattice, and refuses what makes no sense before anything is written."""
+
+import functools
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import stim
+
+from surface_gkp_stim.building.codes.check_files import read_checks
+from surface_gkp_stim.building.codes.code import Code, Family
+from surface_gkp_stim.building.codes.css import css_code, fingerprint, lightest_logical
+from surface_gkp_stim.building.codes.table import CODES, DEFAULT_CODE, GIVEN_CODE, MEMBERS, PERIODIC_CODE
+from surface_gkp_stim.building.hardware import Hardware
+from surface_gkp_stim.building.schemes.scheme import BASES, BOUNDARIES, Cost, Options
+from surface_gkp_stim.building.schemes.table import SCHEMES, scheme_named
+from surface_gkp_stim.inputs import InputError, one_of, whole_number
+
+_MAX_ROUNDS = 1_000_000
+# Three sizes fix a quadratic.
+_KNOWN_SIZES = (3, 5, 7)
+
+
+class Chosen(NamedTuple):
+    """A code, and what the metadata says of it."""
+
+    code: Code
+    facts: dict[str, Any]
+
+
+def choose_code(name: str | None, distance: Any, checks: Any = None, boundary: str | None = None) -> Chosen:
+    if checks is not None:
+        if name is not None:
+            raise InputError("code and checks both say which code to use. Give only one.")
+        return _given_code(checks, distance)
+    if name is None or (name, boundary) == (DEFAULT_CODE, "periodic"):
+        name = PERIODIC_CODE if boundary == "periodic" else DEFAULT_CODE
+    name = one_of("code", name.replace(" ", "") if isinstance(name, str) else name, [*CODES, *MEMBERS])
+    if name in MEMBERS:
+        if distance not in (None, MEMBERS[name][1]):
+            raise InputError(f"The {name} code has distance {MEMBERS[name][1]}. Drop the distance.")
+        name, distance = MEMBERS[name]
+    if distance is None:
+        raise InputError(f"The {name} code needs a distance.")
+    pair = distance if isinstance(distance, tuple | list) and len(distance) == 2 else (distance, distance)
+    dx, dz = (_checked_distance(name, CODES[name], each) for each in pair)
+    if dx != dz and not CODES[name].has_patches:
+        raise InputError(f"The {name} code has one distance, not one for X and one for Z.")
+    facts = {"d": min(dx, dz)} | ({} if name == DEFAULT_CODE else {"code": name})
+    return (
+        Chosen(_built(name, dx), facts)
+        if dx == dz
+        else Chosen(_built(name, dx, dz), facts | {"dx": dx, "dz": dz})
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _built(name: str, *distances: int) -> Code:
+    return CODES[name].build(*distances)
+
+
+def _checked_distance(name: str, family: Family, distance: object) -> int:
+    allowed = family.distances
+    number = whole_number("distance", distance, allowed[0], allowed[-1])
+    if number not in allowed:
+        nearest = max(d for d in allowed if d < number), min(d for d in allowed if d > number)
+        raise InputError(f"The {name} code has no distance {number}. Try {nearest[0]} or {nearest[1]}.")
+    return number
+
+
+def _given_code(checks: Any, distance: Any) -> Chosen:
+    matrices = read_checks(checks)
+    code = css_code(matrices)
+    found, name = (
+        lightest_logical(matrices, code.logicals),
+        f"[[{len(code.places)},{len(code.logicals['Z'])}]]",
+    )
+    if distance is None:
+        warnings.warn(
+            f"The lightest logical operator found in this {name} code has weight {found}, which is taken as "
+            "its distance. Give the distance if you know it.",
+            stacklevel=2,
+        )
+    elif whole_number("distance", distance, 1) > found:
+        raise InputError(
+            f"This {name} code has a logical operator of weight {found}. Give at most that distance."
+        )
+    return Chosen(
+        code, {"d": int(distance or found), "code": GIVEN_CODE, "checks": f"h{fingerprint(matrices)}"}
+    )
+
+
+class Design:
+    """Attributes:
+    facts: What the metadata says of it, besides its noise.
+    """
+
+    def __init__(
+        self, chosen: Chosen, scheme: str, options: Options, rounds: int | None, hardware: Hardware
+    ) -> None:
+        self._code, self._scheme, self.hardware = (
+            chosen.code,
+            SCHEMES[one_of("scheme", scheme, SCHEMES)],
+            hardware,
+        )
+        for name, allowed in ("basis", BASES), ("boundary", BOUNDARIES):
+            if getattr(options, name) is not None:
+                one_of(name, getattr(options, name), allowed)
+        for name in (
+            name for name, value in options._asdict().items() if value and name not in self._scheme.takes
+        ):
+            takers = [other for other in SCHEMES if name in SCHEMES[other].takes]
+            raise InputError(f"{name} applies to {' and '.join(takers)} only, not to {scheme}. Drop {name}.")
+        if options.boundary == "periodic" and chosen.facts.get("code") != PERIODIC_CODE:
+            raise InputError(
+                f"Periodic boundaries are those of the {PERIODIC_CODE} code. Drop the code, or them."
+            )
+        if "boundary" in self._scheme.takes:
+            options = options._replace(boundary=options.boundary or BOUNDARIES[0])
+        longest = max(chosen.facts.get(key, 0) for key in ("d", "dx", "dz"))
+        self._options, self.rounds = (
+            options,
+            whole_number(
+                "rounds", self._scheme.default_rounds(longest) if rounds is None else rounds, 1, _MAX_ROUNDS
+            ),
+        )
+        self._scheme.check(self._code, hardware, options, self.rounds)
+        flags = {name: True for name in ("all_sum", "reuse_check_modes") if getattr(options, name)}
+        words = {name: word for name in ("basis", "boundary") if (word := getattr(options, name))}
+        self.facts = {"scheme": scheme, "d": chosen.facts["d"]} | flags | words | chosen.facts
+
+    def cost(self) -> Cost:
+        return self._scheme.cost(self._code, self._options)
+
+    def circuit(self) -> stim.Circuit:
+        return self._scheme.write(self._code, self.hardware, self._options, self.rounds).finish(self.facts)
+
+
+def cost_at(facts: Mapping[str, Any], distance: int) -> Cost | None:
+    """Of the circuits that metadata describes, even at a distance too large to build. None if unknown."""
+    scheme, name = scheme_named(facts.get("scheme")), facts.get("code", DEFAULT_CODE)
+    if (
+        scheme is None
+        or not isinstance(name, str)
+        or name not in CODES
+        or {"lifted", "dx", "dz"} & set(facts)
+    ):
+        return None
+    options = Options(**{key: facts[key] for key in Options._fields if key in facts})
+    if distance <= _KNOWN_SIZES[-1] or not CODES[name].scales:
+        return scheme.cost(_built(name, distance), options) if distance in CODES[name].distances else None
+    steps = distance - _KNOWN_SIZES[0]
+    known = zip(*(scheme.cost(_built(name, d), options) for d in _KNOWN_SIZES), strict=True)
+    return Cost(
+        *(a + (4 * steps * (b - a) + steps * (steps - 2) * (a - 2 * b + c)) // 8 for a, b, c in known)
+    )

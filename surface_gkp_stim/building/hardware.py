@@ -1,0 +1,60 @@
+"""The noise and the lattice of every mode."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+from surface_gkp_stim.building.noise import Noise, added_strengths, device_of, require_noise, shared_sigma
+from surface_gkp_stim.gkp.lattices.lattice import Lattice
+from surface_gkp_stim.gkp.lattices.table import choose_lattice, lattice_facts
+from surface_gkp_stim.inputs import InputError
+from surface_gkp_stim.model.steps import Spread, Symbol
+
+
+class Hardware:
+    def __init__(
+        self,
+        noise: Noise,
+        mode_noise: Mapping[int, Noise] | None = None,
+        lattice: str | None = None,
+        aspect: float | None = None,
+        mode_lattice: Mapping[int, str | float] | None = None,
+    ) -> None:
+        self.noise, self.mode_noise = noise, dict(mode_noise or {})
+        require_noise(*self.noises)
+        self._lattice = choose_lattice(lattice, aspect)
+        self._mode_lattice = {
+            mode: choose_lattice(own, None) if isinstance(own, str) else choose_lattice(None, own)
+            for mode, own in (mode_lattice or {}).items()
+        }
+
+    @property
+    def noises(self) -> list[Noise]:
+        return [self.noise, *self.mode_noise.values()]
+
+    def facts(self) -> dict[str, Any]:
+        return lattice_facts(self._lattice) | device_of(self.noise)
+
+    def spreads(self, owners: Mapping[int, int]) -> dict[int, dict[str, Spread]]:
+        """For each mode, and each stage that has any noise to write."""
+        noises, lattices = self.mode_noise, self._mode_lattice
+        for name, chosen in ("mode_noise", noises), ("mode_lattice", lattices):
+            for mode in chosen.keys() - owners.keys():
+                raise InputError(f"{name} names mode {mode!r}, which is not a GKP mode of this circuit.")
+        return {
+            mode: _by_stage(
+                noises.get(mode, noises.get(owner, self.noise)),
+                lattices.get(mode, lattices.get(owner, self._lattice)),
+            )
+            for mode, owner in owners.items()
+        }
+
+
+@functools.lru_cache
+def _by_stage(noise: Noise, lattice: Lattice) -> dict[str, Spread]:
+    named = shared_sigma(noise) is None
+    symbols = {stage: Symbol(stage * named, getattr(noise, f"sigma_{stage}")) for stage in "pcm"}
+    for key, sigma in ({"sigma_gkp": noise.sigma_gkp} | added_strengths(noise)).items():
+        name = key.removeprefix("sigma_")
+        symbols[name] = Symbol(name, sigma)
+    return {stage: Spread(symbol, lattice) for stage, symbol in symbols.items()}

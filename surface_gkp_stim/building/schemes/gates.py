@@ -1,0 +1,120 @@
+"""The schemes that measure each check with SUM gates from a mode of its own."""
+
+from collections import defaultdict
+
+import numpy as np
+import scipy.sparse.csgraph
+
+from surface_gkp_stim.building.codes.code import Check, Code
+from surface_gkp_stim.building.hardware import Hardware
+from surface_gkp_stim.building.schemes.experiment import Experiment, Modes
+from surface_gkp_stim.building.schemes.scheme import Correction, Cost, Options, Scheme
+from surface_gkp_stim.building.writer import Pair, Writer
+from surface_gkp_stim.inputs import InputError
+from surface_gkp_stim.symptoms import incidence
+
+
+class GateScheme(Scheme):
+    correction: Correction
+    closing_rounds = 1
+
+    def __init__(self, correction: Correction, *more_options: str) -> None:
+        self.correction, self.takes = correction, frozenset({"basis", "all_sum", *more_options})
+
+    def check(self, code: Code, hardware: Hardware, options: Options, rounds: int) -> None:
+        if options.all_sum and not any(check.inverted for check in code.checks):
+            raise InputError("Every gate of this code is a SUM already. Drop all_sum.")
+
+    def cost(self, code: Code, options: Options) -> Cost:
+        data, checks, helpers = len(code.places), len(code.checks), len(self.correction.helper_offsets)
+        after_gates = (data + checks) * self.correction.after_gates
+        states = checks + 2 * (data + len(code.layers) * after_gates)
+        if options.reuse_check_modes:
+            return Cost(data + max(data, checks), states)
+        return Cost(data + checks + helpers * (after_gates or data), states)
+
+    def write(self, code: Code, hardware: Hardware, options: Options, rounds: int) -> Writer:
+        return GateExperiment(code, hardware, options, self.correction).run(
+            rounds, options.basis, first_is_alike=True
+        )
+
+
+def _borrow_ancillas(code: Code, modes: Modes) -> dict[int, list[int]]:
+    """Gives each data mode a check mode, one of its own where it can, and adds those that are missing."""
+    if code.borrowed:
+        mode_at = {place: mode for mode, place in enumerate(modes.places)}
+        return {
+            data: [mode_at.get(place) or modes.add(place, data)] for data, place in enumerate(code.borrowed)
+        }
+    links = incidence([check.support for check in code.checks], len(code.places)).tocsr()
+    matched = scipy.sparse.csgraph.maximum_bipartite_matching(links, "column")
+    spare = np.setdiff1d(np.arange(len(code.checks)), matched).tolist()
+    chosen = [spare.pop() if check < 0 and spare else check for check in matched.tolist()]
+    return {
+        data: [modes.add_beside(data, 0.5, 0) if check < 0 else len(code.places) + check]
+        for data, check in enumerate(chosen)
+    }
+
+
+class GateExperiment(Experiment):
+    def __init__(self, code: Code, hardware: Hardware, options: Options, correction: Correction) -> None:
+        modes = Modes(code)
+        self._correction, self._all_sum, self._code_modes = correction, options.all_sum, list(modes.owners)
+        if options.reuse_check_modes:
+            self._helpers = _borrow_ancillas(code, modes)
+        else:
+            self._helpers = {
+                mode: [modes.add_beside(mode, *offset) for offset in correction.helper_offsets]
+                for mode in (self._code_modes if correction.after_gates else code.data)
+            }
+        super().__init__(code, modes, hardware)
+
+    def noisy_round(self) -> None:
+        self.writer.shift(self.code.data, "loss")
+        self._round(correct_gates=self._correction.after_gates)
+
+    def close_ideally(self) -> None:
+        self.ideal_round()
+
+    def ideal_round(self) -> None:
+        with self.writer.noiseless():
+            self._round(correct_gates=False)
+
+    def _round(self, *, correct_gates: bool) -> None:
+        writer, code = self.writer, self.code
+        self._correction.write(writer, code.data, self._helpers, code.q_first)
+        # Where data are turned, Z checks are too, so that CX and CZ are the only gates.
+        in_q = [] if code.turned else [mode for mode, _ in code.numbered_checks("Z")]
+        in_p = self._code_modes[len(code.places) + len(in_q) :]
+        if code.checks:
+            writer.prepare(zero=in_q, plus=in_p)
+            writer.shift(code.data, "p")
+            for layer in code.layers:
+                writer.tick(f"check step {layer + 3}")
+                self._gate_layer(layer)
+                if correct_gates:
+                    writer.tick()
+                    self._correction.write(writer, self._code_modes, self._helpers, None)
+            writer.tick()
+            writer.shift(code.data, "m")
+            self.compare({mode: [record] for mode, record in writer.homodyne(q=in_q, p=in_p).items()})
+        writer.lines.append("SHIFT_COORDS(0, 0, 1)")
+        writer.tick()
+
+    def _gate_layer(self, layer: int) -> None:
+        groups: dict[tuple[str, str], list[Pair]] = defaultdict(list)
+        for mode, check in self.code.numbered_checks():
+            if (data := check.partners[layer]) is not None:
+                gate, pair = self._gate(mode, check, data, layer in check.inverted and not self._all_sum)
+                groups[check.basis, gate].append(pair)
+        for (_, gate), pairs in groups.items():
+            self.writer.couple(gate, pairs)
+        busy = {mode for pairs in groups.values() for pair in pairs for mode in pair}
+        self.writer.shift([mode for mode in self._code_modes if mode not in busy], "c")
+
+    def _gate(self, mode: int, check: Check, data: int, inverted: bool) -> tuple[str, Pair]:
+        """A turned code's gates are the plain code's, between Fourier gates on the turned modes."""
+        if check.basis == "Z" and not self.code.turned:
+            return "CX" + "[inverse]" * inverted, (data, mode)
+        letter = self.code.letter(check.basis, data)
+        return f"C{letter}" + "[inverse]" * (inverted ^ ((check.basis, letter) == ("Z", "X"))), (mode, data)

@@ -1,0 +1,61 @@
+"""What a scheme is given, and what it offers."""
+
+import abc
+from collections.abc import Callable, Container, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+from surface_gkp_stim.building.codes.code import Code
+from surface_gkp_stim.building.hardware import Hardware
+from surface_gkp_stim.building.writer import Writer
+
+Helpers: TypeAlias = Mapping[int, Sequence[int]]
+BASES = ("X", "Z")
+BOUNDARIES = ("open", "periodic")
+
+
+class Options(NamedTuple):
+    basis: str | None = None
+    boundary: str | None = None
+    all_sum: bool = False
+    reuse_check_modes: bool = False
+
+
+class Cost(NamedTuple):
+    modes: int  # The noisy ones that the hardware needs.
+    states: int  # Fresh GKP states per round.
+
+
+class Correction(NamedTuple):
+    """A way to correct the shifts of some modes, each through helpers of its own."""
+
+    # The last argument says which modes have q corrected first, where that is done in turn.
+    write: Callable[[Writer, Sequence[int], Helpers, Container[int] | None], None]
+    helper_offsets: Sequence[tuple[float, float]]
+    after_gates: bool  # Or else once a round.
+
+
+class Scheme(abc.ABC):
+    """Attributes:
+    takes: The fields of `Options` that mean something to it.
+    correction: How it corrects a lifted circuit, if it can.
+    closing_rounds: The ideal rounds that follow the noisy ones, unless a basis is given.
+    has_gate_noise: Whether σ² is a loss rate over a coupling rate.
+    """
+
+    takes: frozenset[str] = frozenset()
+    correction: Correction | None = None
+    closing_rounds = 0
+    has_gate_noise = True
+
+    def default_rounds(self, distance: int) -> int:
+        return distance
+
+    @abc.abstractmethod
+    def check(self, code: Code, hardware: Hardware, options: Options, rounds: int) -> None:
+        """Refuses what it cannot mean."""
+
+    @abc.abstractmethod
+    def cost(self, code: Code, options: Options) -> Cost: ...
+
+    @abc.abstractmethod
+    def write(self, code: Code, hardware: Hardware, options: Options, rounds: int) -> Writer: ...
