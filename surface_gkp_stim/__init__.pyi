@@ -21,3 +21,8 @@ from .model.shift_model import ShiftModel as ShiftModel
 from .model.wrap_flips import refresh_wrap_flips as refresh_wrap_flips
 from .sampling.sampler import Sampler as Sampler
 from .sampling.shots import Shots as Shots
+from .splitting.estimates import RareRate as RareRate
+from .splitting.footprint import Footprint as Footprint
+from .splitting.footprint import footprint as footprint
+from .splitting.rare import rare as rare
+from .splitting.rare_file import read_rare as read_rare

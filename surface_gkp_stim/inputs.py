@@ -3,6 +3,7 @@
 import codecs
 import numbers
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,6 +13,9 @@ import numpy.typing as npt
 
 Array: TypeAlias = npt.NDArray[Any]
 FilePath: TypeAlias = str | os.PathLike[str]
+
+# The start of a comment, but not of #N/A, #DIV/0! or ####, which a spreadsheet writes for a bad value.
+COMMENT = re.compile(r"%|//|#(?!N/A|[A-Z/0]+[!?]|#+[\t;|,])")
 
 
 class InputError(ValueError):

@@ -14,6 +14,7 @@ from typing import BinaryIO
 from surface_gkp_stim.inputs import FilePath, InputError
 
 _RESULTS_HEADER = re.compile(rb"^(?=.*\bshots\b)(?=.*\bstrong_id\b)", re.IGNORECASE | re.MULTILINE)
+_RARE_HEADER = re.compile(rb"^(?=.*\brare_format\b)(?=.*\bancestors\b)", re.IGNORECASE | re.MULTILINE)
 
 
 def open_descriptor(path: FilePath) -> int | None:
@@ -26,15 +27,28 @@ def open_descriptor(path: FilePath) -> int | None:
     return None
 
 
-def holds_results(path: FilePath) -> bool:
+def _starts_with(path: FilePath, header: re.Pattern[bytes]) -> bool:
     with contextlib.suppress(OSError), open(path, "rb") as file:
         # Without its NUL bytes, a header in UTF-16 reads as ASCII.
-        return bool(_RESULTS_HEADER.search(file.read(4096).replace(b"\0", b"")))
+        return bool(header.search(file.read(4096).replace(b"\0", b"")))
     return False
 
 
+def holds_results(path: FilePath) -> bool:
+    return _starts_with(path, _RESULTS_HEADER)
+
+
+def holds_descents(path: FilePath) -> bool:
+    """Whether it is a file of `rare`. A stream is left unread."""
+    return os.path.isfile(path) and _starts_with(path, _RARE_HEADER)
+
+
 def refuse_results_file(path: FilePath) -> None:
-    if os.path.isfile(path) and open_descriptor(path) is None and holds_results(path):
+    if (
+        os.path.isfile(path)
+        and open_descriptor(path) is None
+        and (holds_results(path) or holds_descents(path))
+    ):
         raise InputError(f"{path} holds results, which this would erase. Choose another name.")
 
 

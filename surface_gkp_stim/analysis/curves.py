@@ -1,10 +1,11 @@
 """Draws the points of some families in one panel, with their 95% intervals."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import sinter
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -14,14 +15,30 @@ from surface_gkp_stim.analysis.rows import Point
 from surface_gkp_stim.collecting.results import rate_interval
 from surface_gkp_stim.inputs import Array
 
+RARE: dict[str, Any] = {"marker": "o", "fillstyle": "none"}
+DOUBTED: dict[str, Any] = {"marker": "$?$", "markersize": 9}
 Styled: TypeAlias = Sequence[tuple[Family, dict[str, Any]]]
+
+
+def _fit(point: Point) -> sinter.Fit:
+    if rare := point.estimate:
+        return sinter.Fit(low=rare.low, best=rare.rate, high=rare.high)
+    return rate_interval(point.shots, point.errors)
+
+
+def _curve(family: Family) -> list[Point]:
+    """Where a place was both sampled and split, the line takes the one with more failures behind it."""
+    ranked = sorted(
+        family.points + family.rare, key=lambda p: p.estimate.ancestors if p.estimate else p.errors
+    )
+    return [point for _, point in sorted({point[:2]: point for point in ranked}.items())]
 
 
 def _band(points: Sequence[Point], per: str) -> Array:
     """Rows of low, best and high rates, with NaN where a rate per round is lost to saturation."""
     bands = np.full((len(points), 3), np.nan)
     for band, point in zip(bands, points, strict=True):
-        fit = rate_interval(point.shots, point.errors)
+        fit = _fit(point)
         rates = [
             rate if per == "shot" else rate_per_round(rate, point) for rate in (fit.low, fit.best, fit.high)
         ]
@@ -45,17 +62,21 @@ def _draw_bounds(axes: Axes, x: Array, band: Array, colour: Array) -> None:
     axes.plot(x[unseen], band[2][unseen], linestyle="none", marker="v", fillstyle="none", color=colour)
 
 
-def _finish(axes: Axes, families: Styled, per: str, colours: dict[int, Array], axis: str) -> None:
+def _finish(axes: Axes, families: Styled, per: str, colour_of: Callable[[Point], Array], axis: str) -> None:
+    def draw(point: Point, **style: Any) -> None:
+        _draw_bars(axes, np.array([getattr(point, axis)]), _band([point], per), colour_of(point), **style)
+
     for family, _ in families:
         for point in family.clashes:
-            _draw_bars(
-                axes,
-                np.array([getattr(point, axis)]),
-                _band([point], per),
-                colours[point.distance],
-                marker="x",
+            draw(point, marker="x")
+        # Where there is a result of `rare`, the sampled point may be off the line.
+        places = {point[:2] for point in family.rare}
+        for point in family.rare + [point for point in family.points if point[:2] in places]:
+            draw(
+                point,
+                **((DOUBTED if point.estimate.warning else RARE) if point.estimate else {"marker": "."}),
             )
-    points = [point for family, _ in families for point in family.points + family.clashes]
+    points = [point for family, _ in families for point in family.drawn()]
     if lost := int(np.isnan(_band(points, per)[1]).sum()) if per == "round" else 0:
         axes.text(
             0.02,
@@ -69,11 +90,11 @@ def _finish(axes: Axes, families: Styled, per: str, colours: dict[int, Array], a
             axes.set_ylim(0.01, 1)
 
 
-def draw_against_noise(axes: Axes, families: Styled, per: str, colours: dict[int, Array]) -> None:
+def draw_against_noise(axes: Axes, families: Styled, per: str, colour_of: Callable[[Point], Array]) -> None:
     for family, style in families:
-        for distance, group in itertools.groupby(family.points, lambda point: point.distance):
+        for _, group in itertools.groupby(_curve(family), lambda point: point.distance):
             points = list(group)
-            noise, colour = np.array([point.noise for point in points]), colours[distance]
+            noise, colour = np.array([point.noise for point in points]), colour_of(points[0])
             low, best, high = band = _band(points, per)
             seen = best > 0
             axes.plot(noise[seen], best[seen], color=colour, **style)
@@ -82,19 +103,27 @@ def draw_against_noise(axes: Axes, families: Styled, per: str, colours: dict[int
                 _draw_bounds(axes, noise, band, colour)
             else:
                 _draw_bars(axes, noise, band, colour)
-    _finish(axes, families, per, colours, "noise")
+    _finish(axes, families, per, colour_of, "noise")
 
 
-def draw_against_distance(axes: Axes, families: Styled, per: str, colours: dict[int, Array]) -> None:
+def draw_against_distance(
+    axes: Axes, families: Styled, per: str, colour_of: Callable[[Point], Array]
+) -> None:
+    """A line for each noise value, which is grey if its points differ in colour."""
     for family, style in families:
-        distances, band = np.array([point.distance for point in family.points]), _band(family.points, per)
-        seen = band[1] > 0
-        axes.plot(distances[seen], band[1][seen], color="dimgrey", zorder=3, **style)
-        for index, distance in enumerate(distances):
-            _draw_bars(axes, distances[index : index + 1], band[:, index : index + 1], colours[distance])
-    _finish(axes, families, per, colours, "distance")
+        for _, group in itertools.groupby(
+            sorted(_curve(family), key=lambda p: p.noise), lambda point: point.noise
+        ):
+            points = list(group)
+            distances, band = np.array([point.distance for point in points]), _band(points, per)
+            seen, colours = band[1] > 0, [colour_of(point) for point in points]
+            colour = colours[0] if np.array_equal(colours[0], colours[-1]) else "dimgrey"
+            axes.plot(distances[seen], band[1][seen], color=colour, zorder=3, **style)
+            for index, own in enumerate(colours):
+                _draw_bars(axes, distances[index : index + 1], band[:, index : index + 1], own)
+    _finish(axes, families, per, colour_of, "distance")
     axes.set_xlabel("d")
-    ticks = sorted({point.distance for family, _ in families for point in family.points + family.clashes})
+    ticks = sorted({point.distance for family, _ in families for point in family.drawn()})
     if len(ticks) <= 12:
         axes.set_xticks(ticks)
     else:

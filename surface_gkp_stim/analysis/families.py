@@ -6,9 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
-import sinter
-
-from surface_gkp_stim.analysis.rows import DECODER_KEYS, NOISE_KEYS, Point, Row, read_rows
+from surface_gkp_stim.analysis.rows import DECODER_KEYS, NOISE_KEYS, Point, Result, Row, read_rows
 from surface_gkp_stim.analysis.settings import group_by_settings
 from surface_gkp_stim.gkp.device import FIGURES, from_width
 
@@ -22,6 +20,10 @@ class Family:
     following: dict[str, str]  # For each key that varies but splits nothing, what it follows.
     points: list[Point]
     clashes: list[Point]  # Of unlike circuits that the metadata puts at one place. No fit uses them.
+    rare: list[Point]  # Results of `rare`. No fit uses these either.
+
+    def drawn(self) -> list[Point]:
+        return self.points + self.clashes + self.rare
 
     def shown(self, noise: float) -> float:
         """From a point's noise, which always grows with the error rate, to the units of `parameter`."""
@@ -40,7 +42,7 @@ def describe(parameter: str, settings: dict[str, Any], ratios: dict[str, float])
     return ", ".join([*tied, *shown])
 
 
-def find_families(stats: Iterable[sinter.TaskStats], errors: str = "any") -> list[Family]:
+def find_families(stats: Iterable[Result], errors: str = "any") -> list[Family]:
     families = [
         _family(group.settings | of_decoder | rounds, group.following, rows)
         for group in group_by_settings(read_rows(stats, errors))
@@ -154,12 +156,12 @@ def _family(settings: dict[str, Any], following: dict[str, str], rows: list[Row]
         if key != parameter and key not in moving
     }
     counted = {row.point.observables for row in rows} - {None}
-    tasks: dict[tuple[int, float], dict[str, Point]] = defaultdict(dict)
+    tasks: dict[tuple[int, float, bool], dict[str, Point]] = defaultdict(dict)
     for row in rows:
         point = row.point._replace(noise=row.noise[parameter])
         if len(counted) == 1:  # A row with no error cannot show how many observables there are.
             point = point._replace(observables=next(iter(counted)))
-        here = tasks[point.distance, point.noise]
+        here = tasks[point.distance, point.noise, point.estimate is None]
         here[row.strong_id] = _added(here[row.strong_id], point) if row.strong_id in here else point
     places = [list(tasks[place].values()) for place in sorted(tasks)]
     return Family(
@@ -168,8 +170,9 @@ def _family(settings: dict[str, Any], following: dict[str, str], rows: list[Row]
         settings=fixed | settings,
         ratios={key: farthest[key] / farthest[parameter] for key in moving[1:]},
         following=following,
-        points=[points[0] for points in places if len(points) == 1],
+        points=[points[0] for points in places if len(points) == 1 and not points[0].estimate],
         clashes=[point for points in places if len(points) > 1 for point in points],
+        rare=[points[0] for points in places if len(points) == 1 and points[0].estimate],
     )
 
 

@@ -1,6 +1,7 @@
 """Logical error rate against noise: the paper's main figure."""
 
 import dataclasses
+import functools
 import itertools
 import textwrap
 import warnings
@@ -10,20 +11,20 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-import sinter
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from surface_gkp_stim.analysis.curves import draw_against_distance, draw_against_noise
+from surface_gkp_stim.analysis.curves import DOUBTED, RARE, draw_against_distance, draw_against_noise
 from surface_gkp_stim.analysis.families import Family, describe, find_families
 from surface_gkp_stim.analysis.figures import add_legend
-from surface_gkp_stim.analysis.rows import DECODER_KEYS, Point
+from surface_gkp_stim.analysis.rows import DECODER_KEYS, Point, Result
 from surface_gkp_stim.analysis.thresholds import Threshold, fit_family
 from surface_gkp_stim.building.schemes.table import has_gate_noise
-from surface_gkp_stim.inputs import InputError, some_of, whole_number
+from surface_gkp_stim.inputs import InputError, one_of, some_of, whole_number
 
+AXES = ("noise", "distance")
 _MAX_PANELS = 40
 _LINES: dict[str, Any] = {"gkp-analog": "-", "gkp-hard": ":", "gkp-paper": "--", "gkp-correlated": "-."}
 _MARKERS = ".sDP*ph<>"
@@ -42,17 +43,25 @@ _TITLE_WIDTH = 44
 
 
 def plot_error_rates(
-    stats: Iterable[sinter.TaskStats], *, errors: str = "any", per: str = "shot", min_distance: int = 1
+    stats: Iterable[Result],
+    *,
+    errors: str = "any",
+    per: str = "shot",
+    min_distance: int = 1,
+    against: str = "noise",
 ) -> Figure:
     """A panel for each line through noise space, with error bands and fitted thresholds.
 
     A panel with a single noise value has the distance as its axis.
 
     Args:
+        stats: Results of `sweep` or of `rare`, or both.
         errors: "any" logical error, or only "x", "y" or "z".
         per: "shot" or "round". Thresholds are always those of the rate per shot.
         min_distance: Leave smaller distances out of the threshold fit.
+        against: "distance" puts that on every axis, with a line for each noise value.
     """
+    one_of("against", against, AXES)
     if per not in ("shot", "round"):
         raise InputError(f"per must be shot or round, but is {per!r}.")
     whole_number("min_distance", min_distance, 1)
@@ -60,19 +69,12 @@ def plot_error_rates(
     if per == "round":
         _check_per_round(families)
     panels = _panels(families)
-    distances = sorted({point.distance for family in families for point in family.points + family.clashes})
-    colours = dict(
-        zip(
-            distances,
-            matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(distances))[::-1]),
-            strict=True,
-        )
-    )
+    colours = _colours(families, against)
     styles = _styles(families)
     columns = min(3 if len(panels) < 16 else 5, len(panels))
     rows = -(-len(panels) // columns)
     legend_width = 1.2 + 0.075 * min(40, max(map(len, styles)))
-    height = max(4.6 * rows, 0.22 * (len(distances) + len(styles) + 2))
+    height = max(4.6 * rows, 0.22 * (len(colours) + len(styles) + 2))
     figure = Figure(figsize=(4.6 * columns + legend_width, height), layout="constrained")
     for index, ((parameter, title), members) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
@@ -80,36 +82,64 @@ def plot_error_rates(
         axes.grid(alpha=0.25)
         axes.set_ylabel(f"logical {'' if errors == 'any' else errors.upper() + ' '}error rate per {per}")
         drawn = [(_in_own_units(family), styles[_name(family, families)]) for family in members]
-        noises = sorted({point.noise for family, _ in drawn for point in family.points + family.clashes})
-        if len(noises) == 1:
+        noises = sorted({point.noise for family, _ in drawn for point in family.drawn()})
+        colour_of = functools.partial(_colour, colours, parameter if against == "distance" else None)
+        if against == "distance":
+            draw_against_distance(axes, drawn, per, colour_of)
+        elif len(noises) == 1:
             title = ", ".join(filter(None, [f"{parameter}={noises[0]:.6g}", title]))
-            draw_against_distance(axes, drawn, per, colours)
+            draw_against_distance(axes, drawn, per, colour_of)
         else:
-            draw_against_noise(axes, drawn, per, colours)
+            draw_against_noise(axes, drawn, per, colour_of)
             _label_noise(axes, parameter, noises, members[0])
             fits = (fit_family(family, families, min_distance) for family in members)
             _mark_thresholds(axes, [(fit, style) for fit, (_, style) in zip(fits, drawn, strict=True)])
         lines = textwrap.wrap(title, _TITLE_WIDTH, max_lines=4, placeholder=" ...")
         axes.set_title("\n".join(lines), parse_math=False, fontsize="medium")
 
-    keys = {f"d = {distance}": {"color": colour, "linewidth": 3} for distance, colour in colours.items()}
+    keys = {label: {"color": colour, "linewidth": 3} for label, colour in colours.items()}
     keys |= {name: {"color": "black", **style} for name, style in styles.items()}
     if any(family.clashes for family in families):
         keys["unlike circuits"] = {"color": "black", "marker": "x", "linestyle": "none"}
+    doubts = {bool(point.estimate and point.estimate.warning) for family in families for point in family.rare}
+    for doubted in sorted(doubts):
+        label, marks = ("rare, not trusted", DOUBTED) if doubted else ("rare", RARE)
+        keys[label] = {"color": "black", "linestyle": "none", **marks}
     handles = [Line2D([], [], **style) for style in keys.values()]
     add_legend(figure, handles, list(keys))
     return figure
+
+
+def _label(parameter: str | None, point: Point) -> str:
+    return f"d = {point.distance}" if parameter is None else f"{parameter} = {point.noise:.4g}"
+
+
+def _colour(colours: dict[str, Any], parameter: str | None, point: Point) -> Any:
+    return colours[_label(parameter, point)]
+
+
+def _colours(families: list[Family], against: str) -> dict[str, Any]:
+    """By label: one for each distance, or for each noise value if distance is the axis."""
+    labels = {}
+    for family in map(_in_own_units, families):
+        for point in family.drawn():
+            parameter = family.parameter if against == "distance" else None
+            labels[_label(parameter, point)] = (parameter, point.noise) if parameter else ("", point.distance)
+    shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(labels))[::-1])
+    return dict(zip(sorted(labels, key=labels.__getitem__), shades, strict=True))
 
 
 def _in_own_units(family: Family) -> Family:
     def shown(points: list[Point]) -> list[Point]:
         return [point._replace(noise=family.shown(point.noise)) for point in points]
 
-    return dataclasses.replace(family, points=shown(family.points), clashes=shown(family.clashes))
+    return dataclasses.replace(
+        family, points=shown(family.points), clashes=shown(family.clashes), rare=shown(family.rare)
+    )
 
 
 def _check_per_round(families: list[Family]) -> None:
-    points = [point for family in families for point in family.points + family.clashes]
+    points = [point for family in families for point in family.drawn()]
     if any(point.rounds is None for point in points):
         raise InputError("Rates per round need the metadata key r. Plot per shot instead.")
     if unknown := sum(point.observables is None for point in points):

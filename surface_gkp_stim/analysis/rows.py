@@ -6,7 +6,7 @@ import numbers
 import re
 import warnings
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import sinter
 
@@ -17,6 +17,7 @@ from surface_gkp_stim.gkp.device import FIGURES, confirmed, to_width
 from surface_gkp_stim.gkp.units import sigma_from_db
 from surface_gkp_stim.inputs import InputError, some_of
 from surface_gkp_stim.model.strengths import STAGE_KEYS
+from surface_gkp_stim.splitting.estimates import RareRate
 
 # `p` lets a bare-qubit sweep be fitted beside the GKP ones.
 _PLAIN_NOISE = ("sigma_gkp", "sigma", *STAGE_KEYS, "sigma_eff", "sigma_loss", "p")
@@ -30,6 +31,9 @@ _NOT_SETTINGS = {*_PLAIN_NOISE, "d", "r", "squeezing_db", "kappa_over_g", "path"
 _OTHER_NAMES = {"d": r"(code_)?distance|d\d", "r": r"(num_)?rounds", "p": r"(physical_)?error_rate"}
 
 
+Result: TypeAlias = sinter.TaskStats | RareRate
+
+
 class Point(NamedTuple):
     distance: int
     noise: float  # As from `to_width`.
@@ -38,6 +42,7 @@ class Point(NamedTuple):
     rounds: int | None = None
     observables: int | None = None
     other_kinds: tuple[int, ...] = ()  # Where `errors` is one of X, Y and Z, the counts of the other two.
+    estimate: RareRate | None = None  # In place of the counts, for a result of `rare`.
 
 
 class Row(NamedTuple):
@@ -48,13 +53,14 @@ class Row(NamedTuple):
     point: Point
 
 
-def read_rows(stats: Iterable[sinter.TaskStats], errors: str) -> list[Row]:
+def read_rows(stats: Iterable[Result], errors: str) -> list[Row]:
     """Rows with no usable distance or noise are skipped, with a count."""
     if errors not in ERROR_KINDS:
         raise InputError(f"errors must be one of {', '.join(ERROR_KINDS)}, but is {errors!r}.")
     rows, skipped = [], []
     borrowed: dict[str, None] = {}
-    for task in stats:
+    for index, given in enumerate(stats):
+        task = _without_counts(given, index, errors) if isinstance(given, RareRate) else given
         if not isinstance(task, sinter.TaskStats):
             raise InputError(f"Expected sinter.TaskStats, as from read_stats(path), but got {task!r}.")
         metadata = dict(task.json_metadata) if isinstance(task.json_metadata, dict) else {}
@@ -62,8 +68,12 @@ def read_rows(stats: Iterable[sinter.TaskStats], errors: str) -> list[Row]:
         row = _read_row(task, metadata, errors)
         if isinstance(row, str):
             skipped.append(f"{row} in {json.dumps(task.json_metadata)[:200]}")
-        else:
+        elif not isinstance(given, RareRate):
             rows.append(row)
+        elif given.rate is None:
+            skipped.append(f"no estimate yet in {json.dumps(task.json_metadata)[:200]}")
+        else:
+            rows.append(row._replace(point=row.point._replace(estimate=given)))
     if skipped:
         advice = (
             f"the first has {skipped[0]}. Name circuits like d=5,sigma_gkp=0.19,sigma=0.stim and give sinter "
@@ -79,6 +89,13 @@ def read_rows(stats: Iterable[sinter.TaskStats], errors: str) -> list[Row]:
             f"Where a key is missing, read {some_of(borrowed, 6)}. --rename chooses otherwise.", stacklevel=4
         )
     return rows
+
+
+def _without_counts(result: RareRate, index: int, errors: str) -> sinter.TaskStats:
+    """Only carries its metadata through the reading."""
+    if errors != "any":
+        raise InputError("Results of `rare` do not tell X, Y and Z errors apart. Count any error.")
+    return sinter.TaskStats(f"rare {index}", result.decoder, result.metadata, shots=1)
 
 
 def _is_number(value: object) -> bool:

@@ -28,6 +28,15 @@ class Chosen(NamedTuple):
     facts: dict[str, Any]
 
 
+def choose_family(name: str | None) -> Family:
+    name = _known_name(DEFAULT_CODE if name is None else name)
+    return CODES[MEMBERS[name][0] if name in MEMBERS else name]
+
+
+def _known_name(name: object) -> str:
+    return one_of("code", name.replace(" ", "") if isinstance(name, str) else name, [*CODES, *MEMBERS])
+
+
 def choose_code(name: str | None, distance: Any, checks: Any = None, boundary: str | None = None) -> Chosen:
     if checks is not None:
         if name is not None:
@@ -35,7 +44,7 @@ def choose_code(name: str | None, distance: Any, checks: Any = None, boundary: s
         return _given_code(checks, distance)
     if name is None or (name, boundary) == (DEFAULT_CODE, "periodic"):
         name = PERIODIC_CODE if boundary == "periodic" else DEFAULT_CODE
-    name = one_of("code", name.replace(" ", "") if isinstance(name, str) else name, [*CODES, *MEMBERS])
+    name = _known_name(name)
     if name in MEMBERS:
         if distance not in (None, MEMBERS[name][1]):
             raise InputError(f"The {name} code has distance {MEMBERS[name][1]}. Drop the distance.")

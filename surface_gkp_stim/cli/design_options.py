@@ -23,16 +23,23 @@ def distance(text: str) -> int | tuple[int, int]:
 
 
 def add_design_options(group: Options, *, checks_action: str = "store", **how: Any) -> None:
-    members = ", ".join(name for name in MEMBERS if name.isalnum())
-    group.add_argument(
-        "--code", metavar="NAME", help=f"{', '.join(CODES)}, {members} (default: {DEFAULT_CODE})", **how
-    )
+    add_family_options(group, **how)
     group.add_argument(
         "--checks",
         metavar="FILE",
         nargs="+",
         action=checks_action,
         help="any CSS code: H_X and H_Z in one file or two, as .npz, Matrix Market or text",
+    )
+    group.add_argument("--boundary", choices=BOUNDARIES, help="of a cluster state (default: open)", **how)
+    group.add_argument("--rounds", type=int, help="noisy rounds (default: the distance; 1 for code capacity)")
+
+
+def add_family_options(group: Options, **how: Any) -> None:
+    """Those that hold for any distance and any number of rounds."""
+    members = ", ".join(name for name in MEMBERS if name.isalnum())
+    group.add_argument(
+        "--code", metavar="NAME", help=f"{', '.join(CODES)}, {members} (default: {DEFAULT_CODE})", **how
     )
     group.add_argument(
         "--scheme",
@@ -41,7 +48,6 @@ def add_design_options(group: Options, *, checks_action: str = "store", **how: A
         help=f"{', '.join(SCHEMES)} (default: {DEFAULT_SCHEME})",
         **how,
     )
-    group.add_argument("--boundary", choices=BOUNDARIES, help="of a cluster state (default: open)", **how)
     group.add_argument(
         "--basis",
         type=str.upper,
@@ -49,7 +55,6 @@ def add_design_options(group: Options, *, checks_action: str = "store", **how: A
         help="prepare and read the data with noise, in this basis (default: ideal boundaries)",
         **how,
     )
-    group.add_argument("--rounds", type=int, help="noisy rounds (default: the distance; 1 for code capacity)")
     group.add_argument(
         "--all-sum", action="store_true", help="use SUM where checks use inverse SUM; better with gkp-closest"
     )

@@ -21,6 +21,8 @@ _COMMANDS = {
     "decode": "decode raw homodyne values, or residues and detection events",
     "dem": "write one shot's soft-weighted detector error model",
     "sweep": "collect logical error rates over a grid, resumably",
+    "rare": "measure error rates far below the reach of a sweep",
+    "footprint": "find the distance and the modes that reach an error rate per round",
     "threshold": "fit thresholds to a results file",
     "plot": "draw logical error rates, or what postselection buys, from a results file",
     "plot-shot": "draw one shot on the lattice",
@@ -64,7 +66,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("surface-gkp: error: Out of memory. Use a smaller circuit or fewer shots.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("surface-gkp: interrupted. A sweep continues if you run it again.", file=sys.stderr)
+        print("surface-gkp: interrupted. A run with --out continues if you repeat it.", file=sys.stderr)
         return 130
     except OSError as error:
         if not isinstance(error, BrokenPipeError):

@@ -39,6 +39,7 @@ _NOISE_HELP = {
         "loss": "share of photons that each data mode loses per round, such as 0.01",
     },
 }
+_LEADING_KEYS = ["scheme", "code", "d", "r", "sigma_gkp", "sigma"]
 NO_NOISE_GIVEN = "No noise is given. Add --sigma-gkp, --squeezing-db or --sigma; zero is valid."
 
 
@@ -145,3 +146,17 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def metadata_table(
+    tasks: Sequence[dict[str, Any]], header: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    """A table with each task's metadata to the left of its row."""
+    present = {key for metadata in tasks for key in metadata} - {"revision"}
+    keys = [key for key in _LEADING_KEYS if key in present] + sorted(present.difference(_LEADING_KEYS))
+
+    def cell(value: object) -> object:
+        return "" if value is None else f"{value:.4g}" if isinstance(value, float) else value
+
+    lines = ([*map(cell, map(metadata.get, keys)), *row] for metadata, row in zip(tasks, rows, strict=True))
+    print_table([*keys, *header], lines)

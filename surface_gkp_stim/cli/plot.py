@@ -2,15 +2,18 @@ import argparse
 
 from surface_gkp_stim.analysis.figures import figure_format, save_figure
 from surface_gkp_stim.analysis.gap_plot import plot_gaps
-from surface_gkp_stim.analysis.rate_plot import plot_error_rates
+from surface_gkp_stim.analysis.rate_plot import AXES, plot_error_rates
 from surface_gkp_stim.cli.options import check_output
-from surface_gkp_stim.cli.result_options import add_result_options, read_results
+from surface_gkp_stim.cli.result_options import add_result_options, metadata_of, read_results
 from surface_gkp_stim.inputs import InputError, whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_result_options(parser)
     parser.add_argument("--per", choices=("shot", "round"), default="shot", help="(default: shot)")
+    parser.add_argument(
+        "--against", choices=AXES, default=AXES[0], help="the horizontal axis (default: noise)"
+    )
     parser.add_argument(
         "--observables", type=int, metavar="N", help="for --per round, where the rows do not say (default: 1)"
     )
@@ -23,16 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     check_output(options.out, *options.results)
     figure_format(options.out)
-    stats = read_results(options)
+    stats = read_results(options, with_rare=not options.gaps)
     if options.gaps:
-        if (options.per, options.errors, options.min_distance, options.observables) != (
-            "shot",
-            "any",
-            1,
-            None,
-        ):
+        chosen = options.per, options.errors, options.against, options.min_distance, options.observables
+        if chosen != ("shot", "any", AXES[0], 1, None):
             raise InputError(
-                "--gaps draws any error per shot. Drop --per, --errors, --min-distance and --observables."
+                "--gaps draws any error per shot. Drop the options that choose other rates or axes."
             )
         save_figure(plot_gaps(stats), options.out)
         return
@@ -41,9 +40,12 @@ def run(options: argparse.Namespace) -> None:
             raise InputError("--observables only affects rates per round. Add --per round, or drop it.")
         count = whole_number("--observables", options.observables, 1)
         for task in stats:
-            if isinstance(task.json_metadata, dict):
-                task.json_metadata.setdefault("observables", count)
+            metadata_of(task).setdefault("observables", count)
     figure = plot_error_rates(
-        stats, errors=options.errors, per=options.per, min_distance=options.min_distance
+        stats,
+        errors=options.errors,
+        per=options.per,
+        min_distance=options.min_distance,
+        against=options.against,
     )
     save_figure(figure, options.out)

@@ -7,16 +7,21 @@ import json
 from collections import defaultdict
 from typing import Any
 
-import sinter
-
-from surface_gkp_stim.analysis.rows import ERROR_KINDS
+from surface_gkp_stim.analysis.rows import ERROR_KINDS, Result
 from surface_gkp_stim.cli.options import MANY
 from surface_gkp_stim.collecting.results import read_stats
 from surface_gkp_stim.inputs import InputError, some_of
+from surface_gkp_stim.outputs import holds_descents
+from surface_gkp_stim.splitting.estimates import RareRate
+from surface_gkp_stim.splitting.rare_file import read_rare
 
 
 def add_result_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("results", nargs="+", help="CSV files from `sweep` or `sinter collect`")
+    parser.add_argument(
+        "results",
+        nargs="+",
+        help="CSV files from `sweep` or `sinter collect`; `plot` takes those of `rare` too",
+    )
     rows = parser.add_argument_group("choosing rows")
     many: dict[str, Any] = MANY | {"default": []}
     rows.add_argument("--decoder", metavar="NAME", help="keep only these decoders", **many)
@@ -54,13 +59,17 @@ def _pair(text: str) -> tuple[str, str]:
     return key, value
 
 
-def read_results(options: argparse.Namespace) -> list[sinter.TaskStats]:
-    stats = read_stats(*options.results)
+def read_results(options: argparse.Namespace, *, with_rare: bool = False) -> list[Any]:
+    rare = [path for path in options.results if with_rare and holds_descents(path)]
+    stats: list[Result] = [
+        *read_stats(path for path in options.results if path not in rare),
+        *read_rare(rare),
+    ]
     present = sorted({task.decoder for task in stats})
     for name in options.decoder:
         if name not in present:
             raise InputError(f"The results have no decoder {name!r}. They have: {', '.join(present)}.")
-    keys = sorted({key for task in stats for key in _metadata(task)})
+    keys = sorted({key for task in stats for key in metadata_of(task)})
     for key in [*(key for key, _ in options.where + options.rename), *options.ignore]:
         if key not in keys:
             raise InputError(f"No row has the metadata key {key!r}. They have: {some_of(keys, 20)}.")
@@ -70,8 +79,15 @@ def read_results(options: argparse.Namespace) -> list[sinter.TaskStats]:
     return _renamed(_ignoring(stats, options.ignore), dict(options.rename))
 
 
-def _metadata(task: sinter.TaskStats) -> dict[str, Any]:
-    return task.json_metadata if isinstance(task.json_metadata, dict) else {}
+def metadata_of(task: Result) -> dict[str, Any]:
+    metadata = task.metadata if isinstance(task, RareRate) else task.json_metadata
+    return metadata if isinstance(metadata, dict) else {}
+
+
+def _with_metadata(task: Result, metadata: dict[str, Any]) -> Result:
+    if isinstance(task, RareRate):
+        return dataclasses.replace(task, metadata=metadata)
+    return dataclasses.replace(task, json_metadata=metadata)
 
 
 def _matches(value: object, text: str) -> bool:
@@ -82,23 +98,23 @@ def _matches(value: object, text: str) -> bool:
     return text in (str(value), json.dumps(value))
 
 
-def _where(stats: list[sinter.TaskStats], key: str, texts: list[str]) -> list[sinter.TaskStats]:
-    having = [task for task in stats if key in _metadata(task)]
+def _where(stats: list[Result], key: str, texts: list[str]) -> list[Result]:
+    having = [task for task in stats if key in metadata_of(task)]
     for text in texts:
-        if not any(_matches(task.json_metadata[key], text) for task in having):
-            values = some_of(dict.fromkeys(str(task.json_metadata[key]) for task in having), 12)
+        if not any(_matches(metadata_of(task)[key], text) for task in having):
+            values = some_of(dict.fromkeys(str(metadata_of(task)[key]) for task in having), 12)
             raise InputError(f"No row that is left has {key}={text}. They have: {values or 'no such key'}.")
-    return [task for task in having if any(_matches(task.json_metadata[key], text) for text in texts)]
+    return [task for task in having if any(_matches(metadata_of(task)[key], text) for text in texts)]
 
 
-def _ignoring(stats: list[sinter.TaskStats], keys: list[str]) -> list[sinter.TaskStats]:
+def _ignoring(stats: list[Result], keys: list[str]) -> list[Result]:
     if not keys:
         return stats
     trimmed, originals = [], defaultdict(list)
     for task in stats:
-        kept = {key: value for key, value in _metadata(task).items() if key not in keys}
-        trimmed.append(dataclasses.replace(task, json_metadata=kept))
-        originals[task.decoder, json.dumps(kept, sort_keys=True)].append(_metadata(task))
+        kept = {key: value for key, value in metadata_of(task).items() if key not in keys}
+        trimmed.append(_with_metadata(task, kept))
+        originals[task.decoder, json.dumps(kept, sort_keys=True)].append(metadata_of(task))
     for first, *others in originals.values():
         for key in keys:
             if any(other.get(key) != first.get(key) for other in others):
@@ -109,11 +125,11 @@ def _ignoring(stats: list[sinter.TaskStats], keys: list[str]) -> list[sinter.Tas
     return trimmed
 
 
-def _renamed(stats: list[sinter.TaskStats], names: dict[str, str]) -> list[sinter.TaskStats]:
+def _renamed(stats: list[Result], names: dict[str, str]) -> list[Result]:
     renamed = []
     for task in stats if names else ():
-        metadata = {names.get(key, key): value for key, value in _metadata(task).items()}
-        if len(metadata) < len(_metadata(task)):
+        metadata = {names.get(key, key): value for key, value in metadata_of(task).items()}
+        if len(metadata) < len(metadata_of(task)):
             raise InputError("--rename would give a row one key twice. Rename or --ignore the old one too.")
-        renamed.append(dataclasses.replace(task, json_metadata=metadata))
+        renamed.append(_with_metadata(task, metadata))
     return renamed or stats

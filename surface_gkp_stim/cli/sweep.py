@@ -7,13 +7,11 @@ import sinter
 
 from surface_gkp_stim.cli.custom_decoders import load_decoders
 from surface_gkp_stim.cli.grid import add_grid_options, read_grid
-from surface_gkp_stim.cli.options import MANY, add_beam_width, add_worker_options, count, print_table
+from surface_gkp_stim.cli.options import MANY, add_beam_width, add_worker_options, count, metadata_table
 from surface_gkp_stim.collecting.results import rate_interval
 from surface_gkp_stim.collecting.sweep import sweep
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER, RECIPES
 from surface_gkp_stim.inputs import InputError
-
-_LEADING_KEYS = ["scheme", "code", "d", "r", "sigma_gkp", "sigma"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -101,22 +99,15 @@ def run(options: argparse.Namespace) -> None:
         warnings.warn(
             "Some rows are unlike circuits with the same metadata. They are never pooled.", stacklevel=1
         )
-    present = {key for task in stats for key in task.json_metadata} - {"revision"}
-    keys = [key for key in _LEADING_KEYS if key in present] + sorted(present.difference(_LEADING_KEYS))
     counts = ["shots", *["discards"] * any(task.discards for task in stats), "errors"]
-    print_table(
-        [*keys, "decoder", *counts, "rate", "95% interval"], (_row(task, keys, counts) for task in stats)
-    )
+    header = ["decoder", *counts, "rate", "95% interval"]
+    metadata_table([task.json_metadata for task in stats], header, (_row(task, counts) for task in stats))
 
 
-def _row(task: sinter.TaskStats, keys: list[str], counts: list[str]) -> list[object]:
+def _row(task: sinter.TaskStats, counts: list[str]) -> list[object]:
     """The rate is among the shots that were kept."""
-    values = (task.json_metadata.get(key) for key in keys)
-    cells = [
-        "" if value is None else f"{value:.4g}" if isinstance(value, float) else value for value in values
-    ]
     rate = ["", ""]
     if kept := task.shots - task.discards:
         fit = rate_interval(kept, task.errors)
         rate = [f"{fit.best:.3g}", f"{fit.low:.3g} to {fit.high:.3g}"]
-    return [*cells, task.decoder, *(getattr(task, name) for name in counts), *rate]
+    return [task.decoder, *(getattr(task, name) for name in counts), *rate]

@@ -52,6 +52,7 @@ def run(options: argparse.Namespace) -> None:
             print(f"  {'; '.join(shown)}")
         _print_threshold(result)
         _print_suppression(result, options.target_rate)
+    print("\n`surface-gkp footprint` measures the distance and the modes that an error rate needs.")
 
 
 def _other_units(result: Threshold) -> dict[str, list[float]]:

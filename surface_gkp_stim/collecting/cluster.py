@@ -1,16 +1,13 @@
 """A pool of workers on Dask distributed."""
 
 import contextlib
-import functools
 import logging
 import time
 import warnings
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
-import sinter
-
-from surface_gkp_stim.collecting.orders import Dispatcher, Order, Work, fill
+from surface_gkp_stim.collecting.pools import Job
 from surface_gkp_stim.inputs import InputError
 
 _CONNECT_SECONDS = 10
@@ -18,12 +15,9 @@ _CONNECT_SECONDS = 10
 _NO_WORKERS_SECONDS = 3600
 
 
-def collect_on_cluster(
-    work: Work, totals: Mapping[str, sinter.TaskStats], address: str
-) -> Generator[sinter.TaskStats, None, None]:
-    """Yields new rows. The caller adds each to `totals` before it asks for the next."""
+def run_on_cluster(job: Job, address: str) -> Generator[Any, None, None]:
     with _connect(address) as client:
-        yield from Dispatcher(_DaskPool(client), work, totals).rows()
+        yield from job(_DaskPool(client))
 
 
 @contextlib.contextmanager
@@ -71,12 +65,11 @@ class _DaskPool:
             raise InputError("No worker came. Results so far are kept; start workers and run again.")
         return 2 * max(1, threads)
 
-    def submit(self, order: Order) -> Any:
-        # A partial keeps Dask from searching the order for futures. Without pure=False, it would run equal
-        # orders once and we would count the result twice.
-        return self.client.submit(functools.partial(fill, order), pure=False)
+    def submit(self, call: Callable[[], Any]) -> Any:
+        # Without pure=False, Dask would run equal calls once and we would count the result twice.
+        return self.client.submit(call, pure=False)
 
-    def gather(self, futures: list[Any]) -> Iterator[tuple[Any, list[sinter.AnonTaskStats] | None]]:
+    def gather(self, futures: list[Any]) -> Iterator[tuple[Any, Any]]:
         """Dask itself gives the jobs of a dead worker to another."""
         import distributed
 
@@ -87,9 +80,9 @@ class _DaskPool:
             distributed.wait(futures, timeout=1, return_when="FIRST_COMPLETED")
         for job in [job for job in futures if job.done()]:
             try:
-                parts = job.result(timeout=_CONNECT_SECONDS)
+                result = job.result(timeout=_CONNECT_SECONDS)
             except TimeoutError:
-                parts = None  # Its worker died holding the result.
+                result = None  # Its worker died holding the result.
             except InputError:
                 raise
             except Exception as error:
@@ -99,4 +92,4 @@ class _DaskPool:
                 ) from None
             finally:
                 job.release()
-            yield job, parts
+            yield job, result

@@ -1,4 +1,4 @@
-"""The child process of a local sweep. A pickled job comes in, and pickled rows or an error message go out."""
+"""The child process of a local run. A pickled job comes in, and pickled rows or an error message go out."""
 
 import multiprocessing
 import os
@@ -6,17 +6,18 @@ import pickle
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent import futures
 from typing import Any, BinaryIO
 
 import sinter
 
-from surface_gkp_stim.collecting.orders import Dispatcher, Order, Work, fill
-from surface_gkp_stim.collecting.results import add_row
+from surface_gkp_stim.collecting.orders import Work
+from surface_gkp_stim.collecting.pools import Pool
 from surface_gkp_stim.collecting.samplers import BASELINE
 from surface_gkp_stim.inputs import InputError
 
+DONE = True
 _FLUSH_SECONDS = 10
 _GRACE_SECONDS = 3
 _PULSE_SECONDS = 0.1
@@ -80,9 +81,9 @@ def _send(output: BinaryIO, message: object) -> None:
         _stop()
 
 
-def _through_sinter(
-    work: Work, totals: dict[str, sinter.TaskStats], workers: int
-) -> Iterator[sinter.TaskStats]:
+def through_sinter(work: Work, totals: dict[str, sinter.TaskStats], pool: Pool) -> Iterator[sinter.TaskStats]:
+    """A job for this process only, with workers of sinter's own in place of the pool's."""
+    workers = pool.slots()
     finished = threading.Event()
     threading.Thread(target=_stop_when_a_worker_dies, args=(workers, finished), daemon=True).start()
     # The baseline is sinter's own.
@@ -107,30 +108,19 @@ def _through_sinter(
 class _ProcessPool:
     def __init__(self, workers: int) -> None:
         self._workers = workers
-        self.executor = futures.ProcessPoolExecutor(
+        self._executor = futures.ProcessPoolExecutor(
             workers, multiprocessing.get_context("spawn"), _tie_to_parent
         )
 
     def slots(self) -> int:
         return self._workers
 
-    def submit(self, order: Order) -> Any:
-        return self.executor.submit(fill, order)
+    def submit(self, call: Callable[[], Any]) -> Any:
+        return self._executor.submit(call)
 
-    def gather(self, running: list[Any], /) -> Iterator[tuple[Any, list[sinter.AnonTaskStats] | None]]:
-        for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+    def gather(self, running: list[Any], /) -> Iterator[tuple[Any, Any]]:
+        for future in futures.wait(running, 1, futures.FIRST_COMPLETED).done:
             yield future, future.result()
-
-
-def _in_seeded_order(
-    work: Work, totals: dict[str, sinter.TaskStats], workers: int
-) -> Iterator[sinter.TaskStats]:
-    """sinter tells a sampler neither a seed nor which shots it is taking."""
-    pool = _ProcessPool(workers)
-    with pool.executor:
-        for row in Dispatcher(pool, work, totals).rows():
-            add_row(totals, row)
-            yield row
 
 
 def main() -> None:
@@ -138,19 +128,21 @@ def main() -> None:
     output = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     try:
-        work, totals, workers = pickle.load(sys.stdin.buffer)
+        job, workers = pickle.load(sys.stdin.buffer)
     except (EOFError, pickle.UnpicklingError):
         return
     threading.Thread(target=_stop_when_nobody_listens, args=(output,), daemon=True).start()
     try:
-        for row in (_through_sinter if work.seed is None else _in_seeded_order)(work, totals, workers):
+        for row in job(_ProcessPool(workers)):
             _send(output, row)
+        _send(output, DONE)
     except futures.BrokenExecutor:
-        _stop()
-    except (RuntimeError, ValueError) as error:
+        pass
+    except Exception as error:  # A user's sampler may raise anything.
         cause = error if isinstance(error, InputError) else error.__cause__ or error
         _send(output, str(cause) if isinstance(cause, InputError) else f"A worker failed: {cause!r}")
-    _sending.acquire()  # Python must not exit halfway through a pulse.
+    # Some workers may still be busy with calls that are no longer needed.
+    _stop()
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from surface_gkp_stim.building.noise import Noise
 from surface_gkp_stim.building.schemes.scheme import Options
 from surface_gkp_stim.building.schemes.table import DEFAULT_LIFT_SCHEME, DEFAULT_SCHEME
 from surface_gkp_stim.collecting.points import Point, built_point, lifted_points, read_given, tagged_point
+from surface_gkp_stim.collecting.tasks import MAX_TASKS
 from surface_gkp_stim.gkp.lattices.table import takes_aspect
 from surface_gkp_stim.inputs import InputError
 
@@ -94,6 +95,16 @@ class Grid:
         shapes = len(self._circuits) or len(self._codes) * len(self._options)
         noises = max(len(self._noises), bool(self._circuits))
         return shapes * noises * max(1, len(self._schemes)) * len(self._lattices)
+
+    def check_count(self, decoders: int) -> None:
+        if (count := decoders * len(self)) == 0:
+            raise InputError(
+                "There is nothing to sweep. Give a decoder, and distances with noise or circuit files."
+            )
+        if count > MAX_TASKS:
+            raise InputError(
+                f"The sweep has {count:,} tasks, and the limit is {MAX_TASKS:,}. Use a coarser grid."
+            )
 
     def points(self) -> list[Point]:
         if not self._circuits:

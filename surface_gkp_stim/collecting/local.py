@@ -5,11 +5,11 @@ import pickle
 import subprocess
 import sys
 import warnings
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator
+from typing import Any
 
-import sinter
-
-from surface_gkp_stim.collecting.orders import Work
+from surface_gkp_stim.collecting.collector import DONE
+from surface_gkp_stim.collecting.pools import Job
 from surface_gkp_stim.inputs import InputError
 
 MAX_DEATHS = 3
@@ -17,28 +17,26 @@ MAX_DEATHS = 3
 _QUIET_CLEAN_UP = "ignore:resource_tracker:UserWarning"
 
 
-def collect_locally(
-    work: Work, totals: Mapping[str, sinter.TaskStats], workers: int
-) -> Generator[sinter.TaskStats, None, None]:
-    """Yields new rows. The caller adds each to `totals` before it asks for the next."""
-    deaths, tasks, budget = 0, work.tasks, work.budget
-    while unfinished := [task for task in tasks if budget.fraction_done(totals.get(task.strong_id())) < 1]:
-        job = work._replace(tasks=unfinished), dict(totals), workers
-        with contextlib.closing(_run_collector(job)) as rows:
+def run_locally(make_job: Callable[[], Job], workers: int) -> Generator[Any, None, None]:
+    """After a death, `make_job` is asked again for what is left."""
+    deaths = 0
+    while True:
+        with contextlib.closing(_run_collector((make_job(), workers))) as rows:
             for row in rows:
+                if row is DONE:
+                    return
                 deaths = 0
                 yield row
-        if any(budget.fraction_done(totals.get(task.strong_id())) < 1 for task in unfinished):
-            deaths += 1
-            if deaths == MAX_DEATHS:
-                raise InputError(
-                    f"Workers died {MAX_DEATHS} times in a row, perhaps for lack of memory. "
-                    "Results so far are kept; try fewer workers or smaller circuits."
-                )
-            warnings.warn("A worker died. Starting new workers.", stacklevel=2)
+        deaths += 1
+        if deaths == MAX_DEATHS:
+            raise InputError(
+                f"Workers died {MAX_DEATHS} times in a row, perhaps for lack of memory. "
+                "Results so far are kept; try fewer workers or smaller circuits."
+            )
+        warnings.warn("A worker died. Starting new workers.", stacklevel=2)
 
 
-def _run_collector(job: object) -> Generator[sinter.TaskStats, None, None]:
+def _run_collector(job: object) -> Generator[Any, None, None]:
     # In a session of its own, the collector does not get the terminal's Ctrl-C; closing its output ends it.
     process = subprocess.Popen(
         [sys.executable, "-P", "-W", _QUIET_CLEAN_UP, "-m", "surface_gkp_stim.collecting.collector"],

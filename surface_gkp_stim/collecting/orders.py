@@ -6,16 +6,18 @@ are then written in order, so the shots in a file say where to go on.
 
 import collections
 import dataclasses
+import functools
 import math
-import threading
 import uuid
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import sinter
 
 from surface_gkp_stim.collecting.counts import seed_mark
+from surface_gkp_stim.collecting.pools import Pool, kept_on_worker
+from surface_gkp_stim.collecting.results import add_row
 from surface_gkp_stim.collecting.samplers import seeded_block_size
 from surface_gkp_stim.collecting.tasks import Budget
 from surface_gkp_stim.decoding.table import RECIPES
@@ -23,8 +25,6 @@ from surface_gkp_stim.inputs import InputError
 
 _ORDER_SECONDS = 5.0
 _FIRST_SHOTS = 256
-_KEPT_SAMPLERS = 2
-_per_thread = threading.local()
 
 
 class Work(NamedTuple):
@@ -35,24 +35,13 @@ class Work(NamedTuple):
 
 
 class Order(NamedTuple):
-    run: str  # A cluster outlives a sweep, and must not keep a decoder that has been edited since.
+    run: str
     key: str
     task: sinter.Task
     sampler: sinter.Sampler
     shots: range
     seed: int | None
     itemised: bool  # Whether the sweep may stop after any block that has an error.
-
-
-class Pool(Protocol):
-    def slots(self) -> int:
-        """How many orders to keep under way."""
-
-    def submit(self, order: Order) -> Any:
-        """Starts `fill`, and returns a future."""
-
-    def gather(self, futures: list[Any], /) -> Iterator[tuple[Any, list[sinter.AnonTaskStats] | None]]:
-        """Waits a little, and yields the futures that are done. A result that was lost is None."""
 
 
 def fill(order: Order) -> list[sinter.AnonTaskStats]:
@@ -75,14 +64,13 @@ def fill(order: Order) -> list[sinter.AnonTaskStats]:
 
 
 def _compiled(order: Order) -> Any:
-    task, kept = order.task, vars(_per_thread).setdefault("samplers", {})
-    if task.decoder in RECIPES and RECIPES[task.decoder].revision != task.json_metadata["revision"]:
+    require_revision(order.task.decoder, order.task.json_metadata)
+    return kept_on_worker((order.run, order.key), lambda: order.sampler.compiled_sampler_for_task(order.task))
+
+
+def require_revision(decoder: str, metadata: dict[str, Any]) -> None:
+    if decoder in RECIPES and RECIPES[decoder].revision != metadata["revision"]:
         raise InputError("A worker has another release of surface-gkp-stim. Install the same one on all.")
-    sampler = kept.pop((order.run, order.key), None)
-    if sampler is None and len(kept) == _KEPT_SAMPLERS:
-        del kept[next(iter(kept))]
-    kept[order.run, order.key] = sampler or order.sampler.compiled_sampler_for_task(task)
-    return kept[order.run, order.key]
 
 
 def _order_size(stats: sinter.TaskStats | None, under_way: int, budget: Budget, slots: int) -> int:
@@ -104,7 +92,14 @@ class _Placed:
     parts: list[sinter.AnonTaskStats] | None = None
 
 
-class Dispatcher:
+def dispatch(work: Work, totals: dict[str, sinter.TaskStats], pool: Pool) -> Iterator[sinter.TaskStats]:
+    """A job that adds its rows to `totals`."""
+    for row in _Dispatcher(pool, work, totals).rows():
+        add_row(totals, row)
+        yield row
+
+
+class _Dispatcher:
     def __init__(self, pool: Pool, work: Work, totals: Mapping[str, sinter.TaskStats]) -> None:
         self._pool, self._work, self._totals, self._run = pool, work, totals, uuid.uuid4().hex
         self._tasks = {task.strong_id(): _for_workers(task) for task in work.tasks}
@@ -122,7 +117,7 @@ class Dispatcher:
                 placed = self._running.pop(future)
                 placed.parts = parts
                 if parts is None:
-                    self._running[self._pool.submit(placed.order)] = placed
+                    self._running[self._pool.submit(functools.partial(fill, placed.order))] = placed
                 yield from self._deliver(placed.order.key)
 
     def _place_orders(self) -> bool:
@@ -140,7 +135,7 @@ class Dispatcher:
                     self._run, key, task, samplers[task.decoder], shots, seed, bool(budget.max_errors)
                 )
                 self._placed[key].append(_Placed(order))
-                self._running[self._pool.submit(order)] = self._placed[key][-1]
+                self._running[self._pool.submit(functools.partial(fill, order))] = self._placed[key][-1]
         return bool(self._running)
 
     def _deliver(self, key: str) -> Iterator[sinter.TaskStats]:

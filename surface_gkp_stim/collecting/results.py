@@ -14,6 +14,7 @@ import sinter
 
 from surface_gkp_stim.collecting.counts import repeated_seeds
 from surface_gkp_stim.inputs import FilePath, InputError, read_text, some_of
+from surface_gkp_stim.outputs import holds_descents
 
 COLUMNS = [name.strip() for name in sinter.CSV_HEADER.split(",")]
 _REQUIRED = set(COLUMNS) - {"custom_counts"}
@@ -33,7 +34,11 @@ def read_stats(*paths: FilePath | Iterable[FilePath]) -> list[sinter.TaskStats]:
     and blank rows. A last line that a crash cut off is left out, with a warning.
     """
     rows: list[sinter.TaskStats] = []
-    for path in _each_path(paths):
+    for path in each_path(paths):
+        if holds_descents(path):
+            raise InputError(
+                f"{path} is a file of `rare`, with no shot counts. Read it with `plot` or read_rare."
+            )
         text = read_text(path)
         whole = without_torn_row(text)
         if text[len(whole) :].strip():
@@ -42,12 +47,12 @@ def read_stats(*paths: FilePath | Iterable[FilePath]) -> list[sinter.TaskStats]:
     return list(totals(rows).values())
 
 
-def _each_path(paths: Iterable[object]) -> Iterator[FilePath]:
+def each_path(paths: Iterable[object]) -> Iterator[FilePath]:
     for item in paths:
         if isinstance(item, str | os.PathLike):
             yield item
         elif isinstance(item, Iterable) and not isinstance(item, bytes | io.IOBase):
-            yield from _each_path(item)
+            yield from each_path(item)
         else:
             raise InputError(f"Expected the path of a results file, but got {item!r}.")
 
@@ -98,10 +103,10 @@ def parse_rows(text: str, path: FilePath) -> Iterator[sinter.TaskStats]:
     header: list[str] = []
     delimiter = ","
     for number, line in enumerate(text.split("\n"), 1):
-        if not line.strip(_DELIMITERS + ' "\xa0') or (not header and line.strip('"').startswith("sep=")):
+        if is_blank(line):
             continue
         try:
-            if found := _as_header(line):
+            if found := read_header(line, COLUMNS, _REQUIRED):
                 header, delimiter = found
             elif not header:
                 raise NotResultsError(
@@ -109,14 +114,14 @@ def parse_rows(text: str, path: FilePath) -> Iterator[sinter.TaskStats]:
                     "is not a results file. Choose another name, or delete what stands above its header."
                 )
             else:
-                yield _as_stats(header, _cells(line, delimiter), delimiter)
+                yield _as_stats(header, csv_cells(line, delimiter), delimiter)
         except NotResultsError:
             raise
         except (ValueError, csv.Error, RecursionError) as error:
             raise InputError(f"{path}, line {number}: {error}. Mend or delete that line.") from None
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def csv_cells(line: str, delimiter: str) -> list[str]:
     reader = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True)
     limit = csv.field_size_limit(max(len(line), csv.field_size_limit()))
     try:
@@ -142,18 +147,25 @@ def csv_lines(row: sinter.TaskStats) -> Iterator[str]:
         ).to_csv_line()
 
 
-def _as_header(line: str) -> tuple[list[str], str] | None:
-    if "strong_id" not in line.lower():
+def is_blank(line: str) -> bool:
+    return not line.strip(_DELIMITERS + ' "\xa0') or line.strip('"').startswith("sep=")
+
+
+def read_header(
+    line: str, columns: list[str], required: set[str], mark: str = "strong_id"
+) -> tuple[list[str], str] | None:
+    """The names and their delimiter, if this line has the column `mark`."""
+    if mark not in line.lower():
         return None
     delimiter = max(_DELIMITERS, key=line.count)
     names = [name.strip().strip('"').strip().lower() for name in line.split(delimiter)]
-    if "strong_id" not in names:
+    if mark not in names:
         return None
     while not names[-1]:
         names.pop()
-    if missing := _REQUIRED - set(names):
+    if missing := required - set(names):
         raise ValueError(f"the header lacks {', '.join(sorted(missing))}")
-    if repeated := [name for name in COLUMNS if names.count(name) > 1]:
+    if repeated := [name for name in columns if names.count(name) > 1]:
         raise ValueError(f"the header has {repeated[0]} twice")
     return names, delimiter
 
@@ -162,10 +174,10 @@ def _as_stats(header: list[str], cells: list[str], delimiter: str) -> sinter.Tas
     if len(cells) < len(header) or any(cells[len(header) :]):
         raise ValueError(f"{len(cells)} cells stand under a header of {len(header)}")
     row = dict(zip(header, cells, strict=False))
-    shots, errors, discards = (_count(name, row[name]) for name in ("shots", "errors", "discards"))
+    shots, errors, discards = (plain_count(name, row[name]) for name in ("shots", "errors", "discards"))
     if errors + discards > shots:
         raise ValueError(f"{errors} errors and {discards} discards exceed {shots} shots")
-    counts = _json("custom_counts", row.get("custom_counts") or "{}")
+    counts = json_cell("custom_counts", row.get("custom_counts") or "{}")
     if not isinstance(counts, dict) or not all(
         type(count) is int and count >= 0 for count in counts.values()
     ):
@@ -175,7 +187,7 @@ def _as_stats(header: list[str], cells: list[str], delimiter: str) -> sinter.Tas
     return sinter.TaskStats(
         strong_id=row["strong_id"],
         decoder=row["decoder"],
-        json_metadata=_json("json_metadata", row["json_metadata"]),
+        json_metadata=json_cell("json_metadata", row["json_metadata"]),
         shots=shots,
         errors=errors,
         discards=discards,
@@ -184,7 +196,7 @@ def _as_stats(header: list[str], cells: list[str], delimiter: str) -> sinter.Tas
     )
 
 
-def _count(name: str, cell: str) -> int:
+def plain_count(name: str, cell: str) -> int:
     # 1.000 and 1E+06 are refused: the first is ambiguous, and a spreadsheet has rounded the second.
     digits = cell.removesuffix(".0")
     if not (digits.isascii() and digits.isdigit()):
@@ -202,7 +214,7 @@ def _seconds(cell: str) -> float:
     return seconds
 
 
-def _json(name: str, cell: str) -> object:
+def json_cell(name: str, cell: str) -> object:
     try:
         return json.loads(cell)
     except ValueError:

@@ -22,7 +22,7 @@ from surface_gkp_stim.locks import lock_if_possible
 from surface_gkp_stim.outputs import holds_results, open_descriptor, replacing
 
 
-def _text(data: bytes, path: FilePath) -> str:
+def stored_text(data: bytes, path: FilePath) -> str:
     # A power cut can leave zeros where the last write should be.
     return decode_text(data if data[:1] in b"\xff\xfe\0" else data.rstrip(b"\0"), path)
 
@@ -35,7 +35,7 @@ class ResultsFile:
     def _recover(self) -> list[sinter.TaskStats]:
         """Reads every whole row, and leaves the file in a form that sinter reads and rows can follow."""
         data = self.path.read_bytes() if self.path.exists() else b""
-        text = _text(data, self.path)
+        text = stored_text(data, self.path)
         whole = without_torn_row(text)
         rows = list(parse_rows(whole, self.path))
         if text[len(whole) :].strip():
@@ -48,7 +48,7 @@ class ResultsFile:
             and all(len(list(csv_lines(row))) == 1 for row in rows)
         )
         if not as_sinter_wrote and rows:
-            backup = self._back_up()
+            backup = back_up(self.path)
             warnings.warn(
                 f"{self.path} is rewritten in sinter's form. The original is {backup}.", stacklevel=2
             )
@@ -60,29 +60,34 @@ class ResultsFile:
                 draft.write(tidy)
         return rows
 
-    def _back_up(self) -> Path:
-        number = 1
-        while (backup := self.path.with_name(f"{self.path.name}.{number}.bak")).exists():
-            number += 1
-        with replacing(backup) as draft:
-            draft.write(self.path.read_bytes())
-        return backup
-
     def append(self, row: sinter.TaskStats) -> None:
-        with self.path.open("ab", buffering=0) as file:
-            size, line = file.tell(), f"{row.to_csv_line()}\n".encode()
-            try:
-                while line:
-                    line = line[file.write(line) :]
-                os.fsync(file.fileno())
-            except OSError:
-                file.truncate(size)
-                raise
+        append_line(self.path, row.to_csv_line())
         add_row(self.totals, row)
 
 
-def check_results_path(path: FilePath) -> None:
-    """Refuses anything but a results file or a place for one, and touches nothing."""
+def back_up(path: Path) -> Path:
+    number = 1
+    while (backup := path.with_name(f"{path.name}.{number}.bak")).exists():
+        number += 1
+    with replacing(backup) as draft:
+        draft.write(path.read_bytes())
+    return backup
+
+
+def append_line(path: Path, text: str) -> None:
+    """Whole or not at all, even on a full disk."""
+    with path.open("ab", buffering=0) as file:
+        size, line = file.tell(), f"{text}\n".encode()
+        try:
+            while line:
+                line = line[file.write(line) :]
+            os.fsync(file.fileno())
+        except OSError:
+            file.truncate(size)
+            raise
+
+
+def check_place(path: FilePath) -> Path:
     real = Path(path).resolve()
     if (
         not real.parent.is_dir()
@@ -90,6 +95,12 @@ def check_results_path(path: FilePath) -> None:
         or open_descriptor(path) is not None
     ):
         raise InputError(f"Cannot keep results in {path}. Name a file of their own, in a folder that exists.")
+    return real
+
+
+def check_results_path(path: FilePath) -> None:
+    """Refuses anything but a results file or a place for one, and touches nothing."""
+    real = check_place(path)
     if real.exists() and not holds_results(real):
         with contextlib.suppress(OSError), real.open("rb") as file:
             if (
@@ -105,6 +116,12 @@ def check_results_path(path: FilePath) -> None:
 @contextlib.contextmanager
 def open_results(path: FilePath) -> Iterator[ResultsFile]:
     check_results_path(path)
+    with sole_writer(path) as real:
+        yield ResultsFile(real)
+
+
+@contextlib.contextmanager
+def sole_writer(path: FilePath) -> Iterator[Path]:
     real = Path(path).resolve()
     try:
         with lock_if_possible(Path(f"{real}.lock"), timeout=0) as lock:
@@ -112,7 +129,7 @@ def open_results(path: FilePath) -> Iterator[ResultsFile]:
                 warnings.warn(
                     f"This file system has no locks, so start no second sweep on {path}.", stacklevel=2
                 )
-            yield ResultsFile(real)
+            yield real
     except filelock.Timeout:
         raise InputError(f"Another sweep is writing {path}. Wait for it, or use another file.") from None
     except OSError as error:

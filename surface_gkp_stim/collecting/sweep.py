@@ -1,7 +1,7 @@
 """From a grid of parameters to a results file."""
 
 import contextlib
-import os
+import functools
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,19 +9,17 @@ from typing import Any
 import sinter
 
 from surface_gkp_stim.building.noise import Noise
-from surface_gkp_stim.collecting.cluster import collect_on_cluster
+from surface_gkp_stim.collecting.collector import through_sinter
 from surface_gkp_stim.collecting.entrants import BUILT_IN, Plugin, choose_samplers
 from surface_gkp_stim.collecting.grid import Grid, listed
-from surface_gkp_stim.collecting.local import collect_locally
-from surface_gkp_stim.collecting.orders import Work
+from surface_gkp_stim.collecting.orders import Work, dispatch
 from surface_gkp_stim.collecting.postselection import postselected
 from surface_gkp_stim.collecting.progress import with_progress
 from surface_gkp_stim.collecting.results_file import ResultsFile, check_results_path, open_results
-from surface_gkp_stim.collecting.tasks import MAX_TASKS, Budget, make_jobs, tasks_to_resume
+from surface_gkp_stim.collecting.tasks import Budget, make_jobs, tasks_to_resume
+from surface_gkp_stim.collecting.workers import checked_seed, choose_workers, run_job
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER, refuse_unused_width
-from surface_gkp_stim.inputs import FilePath, InputError, shot_count, whole_number
-
-_MAX_WORKERS = 1024
+from surface_gkp_stim.inputs import FilePath, shot_count
 
 
 def sweep(
@@ -103,9 +101,9 @@ def sweep(
         ideal_boundaries=ideal_boundaries,
     )
     names = listed("decoders", (custom_decoders or [DEFAULT_DECODER]) if decoders is None else decoders)
-    _check_count(len(names) * len(grid))
+    grid.check_count(len(names))
     where = choose_workers(workers, scheduler)
-    seed = None if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
+    seed = checked_seed(seed)
     samplers = choose_samplers(names, custom_decoders or {}, seeded=seed is not None, gaps=gaps)
     refuse_unused_width(names, beam_width)
     check_results_path(out)
@@ -116,30 +114,6 @@ def sweep(
         _warn_of_unversioned_rows(work, results)
         _collect(work, results, where, progress)
         return [results.totals[task.strong_id()] for task in work.tasks]
-
-
-def _check_count(count: int) -> None:
-    if count == 0:
-        raise InputError(
-            "There is nothing to sweep. Give a decoder, and distances with noise or circuit files."
-        )
-    if count > MAX_TASKS:
-        raise InputError(
-            f"The sweep has {count:,} tasks, and the limit is {MAX_TASKS:,}. Use a coarser grid."
-        )
-
-
-def choose_workers(workers: int | None, scheduler: str | None) -> str | int:
-    """A scheduler's address, or a number of local processes."""
-    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
-        raise InputError(f"scheduler must be an address such as tcp://127.0.0.1:8786, but is {scheduler!r}.")
-    if scheduler is not None and workers is not None:
-        raise InputError("A scheduler brings its own workers. Give workers or scheduler, not both.")
-    return scheduler or (_cores() if workers is None else whole_number("workers", workers, 1, _MAX_WORKERS))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _warn_of_unversioned_rows(work: Work, results: ResultsFile) -> None:
@@ -156,10 +130,8 @@ def _warn_of_unversioned_rows(work: Work, results: ResultsFile) -> None:
 def _collect(work: Work, results: ResultsFile, where: str | int, show: bool) -> None:
     if all(work.budget.fraction_done(results.totals.get(task.strong_id())) >= 1 for task in work.tasks):
         return
-    if isinstance(where, str):
-        rows = collect_on_cluster(work, results.totals, where)
-    else:
-        rows = collect_locally(work, results.totals, where)
+    job = dispatch if isinstance(where, str) or work.seed is not None else through_sinter
+    rows = run_job(lambda: functools.partial(job, work, dict(results.totals)), where)
     with contextlib.closing(rows), contextlib.closing(with_progress(rows, work, results.totals)) as shown:
         for row in shown if show else rows:
             results.append(row)

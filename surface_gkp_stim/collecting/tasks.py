@@ -29,30 +29,38 @@ class Budget(NamedTuple):
         return min(1.0, max(stats.shots / self.max_shots, by_errors))
 
 
-class Job(NamedTuple):
+class NewTask(NamedTuple):
     task: sinter.Task
     earlier_metadata: dict[str, Any] | None
 
 
+def checked_model(point: Point) -> ShiftModel | None:
+    """None for a circuit of our own, which needs no checks."""
+    if not point.source:
+        return None
+    require_observable(model := ShiftModel(point.circuit))
+    return model
+
+
+def decoder_metadata(
+    point: Point, model: ShiftModel | None, name: str, beam_width: int | None
+) -> dict[str, Any]:
+    """The settings and revision of one of our decoders, once it is known to take the circuit."""
+    settings = settings_of(name, point.metadata if beam_width is None else {"beam_width": beam_width})
+    RECIPES[name].check(point.circuit, model, **settings)
+    return {key: int(value) for key, value in settings.items()} | {"revision": RECIPES[name].revision}
+
+
 def make_jobs(
     point: Point, samplers: Mapping[str, GkpSampler | Plugin], beam_width: int | None, gaps: bool
-) -> Iterator[Job]:
+) -> Iterator[NewTask]:
     """Whatever a worker would refuse is refused here, before any shot is taken."""
     with blaming(point.source):
-        errors = error_model(point.circuit)
-        model = ShiftModel(point.circuit) if point.source else None
-        if model is not None:
-            require_observable(model)
+        errors, model = error_model(point.circuit), checked_model(point)
         for name, sampler in samplers.items():
             inputs = point.circuit, errors
             if isinstance(sampler, GkpSampler):
-                settings = settings_of(
-                    name, point.metadata if beam_width is None else {"beam_width": beam_width}
-                )
-                RECIPES[name].check(point.circuit, model, **settings)
-                own = {key: int(value) for key, value in settings.items()} | {
-                    "revision": RECIPES[name].revision
-                }
+                own = decoder_metadata(point, model, name, beam_width)
             else:
                 # The key also keeps exact shots apart from the rows of `sinter collect`.
                 own = (
@@ -70,11 +78,11 @@ def make_jobs(
                 json_metadata=point.metadata | own,
                 **point.masks,
             )
-            yield Job(task, None if point.earlier_metadata is None else point.earlier_metadata | own)
+            yield NewTask(task, None if point.earlier_metadata is None else point.earlier_metadata | own)
 
 
 def tasks_to_resume(
-    jobs: Iterable[Job], totals: Mapping[str, sinter.TaskStats], budget: Budget
+    jobs: Iterable[NewTask], totals: Mapping[str, sinter.TaskStats], budget: Budget
 ) -> list[sinter.Task]:
     """Each job under the identity that its rows have. Jobs that are the same twice over are kept once.
 
@@ -100,7 +108,7 @@ def tasks_to_resume(
     return list(tasks.values())
 
 
-def _identities(job: Job) -> Iterator[tuple[sinter.Task, bool]]:
+def _identities(job: NewTask) -> Iterator[tuple[sinter.Task, bool]]:
     """The task as each release would have named it, newest first, and whether its decoder is today's."""
     task = job.task
     yield task, True

@@ -28,7 +28,7 @@ def flip_name(slot: int) -> str:
     return "Z_ERROR" if slot % 2 else "X_ERROR"
 
 
-class _Probed:
+class Probed:
     """A circuit under construction."""
 
     def __init__(self) -> None:
@@ -62,7 +62,7 @@ def qubit_steps(timeline: Timeline) -> Iterator[tuple[int, steps.Step]]:
 
 
 def find_faults(timeline: Timeline) -> Faults:
-    circuit, probes_of = _Probed(), defaultdict(list)
+    circuit, probes_of = Probed(), defaultdict(list)
     heralded: list[tuple[tuple[float, ...], int, int, int]] = []
     for position, step in qubit_steps(timeline):
         for outcome, slot in timeline.wrap_sites(position):
@@ -88,7 +88,7 @@ def find_site_symptoms(timeline: Timeline) -> Iterable[tuple[Symptom, Symptom]]:
 
     A result that is recorded wrongly is a site too, with nothing for its Z.
     """
-    circuit = _Probed()
+    circuit = Probed()
     sites: list[tuple[int, int]] = []
     for position, step in qubit_steps(timeline):
         struck = [slot // 2 for _, slot in timeline.wrap_sites(position)]

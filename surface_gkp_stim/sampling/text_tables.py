@@ -6,11 +6,9 @@ import warnings
 
 import numpy as np
 
-from surface_gkp_stim.inputs import Array, FilePath, InputError, read_text, some_of
+from surface_gkp_stim.inputs import COMMENT, Array, FilePath, InputError, read_text, some_of
 
 _DELIMITERS = "\t;|,"
-# A spreadsheet writes #N/A, #DIV/0! or #### for a value that went wrong.
-_COMMENT = re.compile(r"%|//|#(?!N/A|[A-Z/0]+[!?]|#+[\t;|,])")
 _SPELLINGS = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\x1a": ""})
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _NOT_IN_A_NUMBER = re.compile(r"[^-+.0-9eE ]")
@@ -29,7 +27,7 @@ def read_table(path: FilePath, width: int) -> Array:
         for number, line in enumerate(read_text(path).translate(_SPELLINGS).split("\n"), 1)
         if line.strip(_DELIMITERS + ' "')
     ]
-    data = [line for _, line in lines if not _COMMENT.match(line)]
+    data = [line for _, line in lines if not COMMENT.match(line)]
     middle = data[len(data) // 2 :] or [""]
     delimiter = next((mark for mark in _DELIMITERS if mark in middle[-1] or mark in middle[0]), " ")
     header, rows = _split_off_header(lines, delimiter, path)
@@ -62,7 +60,7 @@ def _split_off_header(
     header: list[str] = []
     rows: list[tuple[int, list[str]]] = []
     for number, line in lines:
-        comment = _COMMENT.match(line)
+        comment = COMMENT.match(line)
         try:
             cells = _cells(line.lstrip("#%/ ") if comment else line, delimiter)
         except csv.Error as error:

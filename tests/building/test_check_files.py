@@ -75,6 +75,7 @@ def test_numpy_files_and_pairs_in_either_order(folder):
         ("1111\n\n1100\n001\n", "line 4"),
         ("1 1 1 1\n\n1 2 0 0\n", "line 3"),
         ("2 3 4 5\n1 1 1 1\n\n1 1 0 0\n", "line 1"),
+        ("1111\n\n#DIV/0!,1,0,0\n0011\n", "line 3"),
         ("XXXX\nZZII\nXZZX\n", "line 3"),
         ("%%MatrixMarket matrix coordinate integer general\n2 4 3\n1 1 1\n", "Matrix Market"),
         ("%%MatrixMarket matrix array integer general\n99999999 99999999\n", "limit"),

@@ -12,9 +12,8 @@ from helpers import assert_rate, collect, seen, surface_model
 import surface_gkp_stim as gkp
 from surface_gkp_stim.collecting.counts import count_gaps, gap_bin_widths, gap_histogram
 from surface_gkp_stim.collecting.entrants import choose_samplers
-from surface_gkp_stim.collecting.orders import Dispatcher, Work, fill
+from surface_gkp_stim.collecting.orders import Work, dispatch
 from surface_gkp_stim.collecting.points import read_given, tagged_point
-from surface_gkp_stim.collecting.results import add_row
 from surface_gkp_stim.collecting.tasks import Budget, make_jobs
 
 GRID = {"distances": [3], "noises": [gkp.Noise(sigma_gkp=0.2)]}
@@ -34,9 +33,9 @@ class UnrulyPool:
     def __init__(self, slots, seed):
         self.random, self.slots = random.Random(seed), lambda: slots
 
-    def submit(self, order):
+    def submit(self, call):
         future = concurrent.futures.Future()
-        future.set_result(fill(order))
+        future.set_result(call())
         return future
 
     def gather(self, futures):
@@ -44,39 +43,35 @@ class UnrulyPool:
         yield future, future.result() if self.random.random() > 0.2 else None
 
 
-def dispatch(circuit, name, budgets, *, slots=1, seed=5):
+def run(circuit, name, budgets, *, slots=1, seed=5):
     samplers, totals = choose_samplers([name], {}, seeded=True, gaps=False), {}
     [job] = make_jobs(tagged_point(read_given(circuit, 0)), samplers, None, False)
     for budget in budgets:
-        for row in Dispatcher(
-            UnrulyPool(slots, slots), Work([job.task], samplers, budget, seed), totals
-        ).rows():
-            add_row(totals, row)
+        list(dispatch(Work([job.task], samplers, budget, seed), totals, UnrulyPool(slots, slots)))
     return counts(totals[job.task.strong_id()])
 
 
 @pytest.mark.parametrize("name", ["gkp-correlated", "pymatching", "pymatching-correlated"])
 def test_a_seed_fixes_the_counts_however_the_work_is_split(name):
     circuit = gkp.lift(repetition(3, before_measure_flip_probability=0.02), noise=gkp.Noise(sigma_gkp=0.25))
-    whole = dispatch(circuit, name, [Budget(9000, None)])
+    whole = run(circuit, name, [Budget(9000, None)])
     assert whole[0] == 9000 and whole[1] > 20
-    assert dispatch(circuit, name, [Budget(n, None) for n in (1, 700, 1500, 1501, 9000)], slots=5) == whole
-    assert dispatch(circuit, name, [Budget(9000, None)], seed=6)[:3] != whole[:3]
-    early = dispatch(circuit, name, [Budget(10**9, 300)])
-    assert early == dispatch(circuit, name, [Budget(2000, 300), Budget(10**9, 300)], slots=7)
-    assert early == dispatch(circuit, name, [Budget(early[0], None)]) and early[1] >= 300
+    assert run(circuit, name, [Budget(n, None) for n in (1, 700, 1500, 1501, 9000)], slots=5) == whole
+    assert run(circuit, name, [Budget(9000, None)], seed=6)[:3] != whole[:3]
+    early = run(circuit, name, [Budget(10**9, 300)])
+    assert early == run(circuit, name, [Budget(2000, 300), Budget(10**9, 300)], slots=7)
+    assert early == run(circuit, name, [Budget(early[0], None)]) and early[1] >= 300
 
 
 def test_blocks_of_a_seed_are_fresh_and_fair():
     model = surface_model(3, 0.2)
     expected = collect(model, "gkp-analog", 200_000).errors / 200_000
     events = [
-        dispatch(model.circuit, "gkp-analog", [Budget(1024 * k, None)])[3]["detection_events"]
-        for k in range(1, 5)
+        run(model.circuit, "gkp-analog", [Budget(1024 * k, None)])[3]["detection_events"] for k in range(1, 5)
     ]
     assert len(set(np.diff([0, *events]))) == 4
     assert_rate(
-        dispatch(model.circuit, "gkp-analog", [Budget(10**5, None)])[1],
+        run(model.circuit, "gkp-analog", [Budget(10**5, None)])[1],
         10**5,
         expected,
         reference_error=(expected / 2e5) ** 0.5,

@@ -13,7 +13,7 @@ import scipy.io
 import scipy.sparse
 
 from surface_gkp_stim.building.codes.css import MAX_QUBITS, MAX_WEIGHT, Matrices
-from surface_gkp_stim.inputs import FilePath, InputError, decode_text, real_array, some_of
+from surface_gkp_stim.inputs import COMMENT, FilePath, InputError, decode_text, real_array, some_of
 
 _MAX_BYTES = 1 << 28
 _NAME = re.compile(r"(?:^|[^a-z])(?:h|g)?_?([xz])(?:[^a-z]|$)", re.IGNORECASE)
@@ -22,7 +22,7 @@ _HEADING = re.compile(
     r"""[#\s"]*(?:h_?)?([xz])(?:[-_ ](?:checks|stabili[sz]ers))?(?:\s*[:=]|[\s",;]*$)""", re.IGNORECASE
 )
 _BLANK = ' \t,;"\xa0'
-_BITS = re.compile(r"[01]+|[01][.,]0*(?:e[-+]?0+)?", re.IGNORECASE)
+_BITS = re.compile(r"[01]+|[01](?:[.,]0*)?(?:e[-+]?0+)?", re.IGNORECASE)
 _HOW = "Give H_X and H_Z in one file, or as two."
 
 # A matrix, with the basis that its name gives, if any.
@@ -38,7 +38,11 @@ def read_checks(checks: Any) -> Matrices:
     parts = [checks] if is_path(checks) else list(checks) if isinstance(checks, tuple | list) else []
     if len(parts) not in (1, 2):
         raise InputError("checks must be a file, or a pair (H_X, H_Z) of matrices or files.")
-    found = [named for part in parts for named in (_read_file(part) if is_path(part) else [(None, part)])]
+    found = [
+        named
+        for part in parts
+        for named in (_read_file(part, len(parts) == 1) if is_path(part) else [(None, part)])
+    ]
     source = " and ".join(
         str(part) if is_path(part) else "checks" for part in parts[: 1 + is_path(parts[-1])]
     )
@@ -87,7 +91,7 @@ def _basis_in(name: str) -> str | None:
     return letters.pop() if len(letters) == 1 else None
 
 
-def _read_file(path: FilePath) -> list[_Named]:
+def _read_file(path: FilePath, holds_both: bool) -> list[_Named]:
     try:
         with open(path, "rb") as file:
             data = file.read(_MAX_BYTES + 1)
@@ -99,7 +103,9 @@ def _read_file(path: FilePath) -> list[_Named]:
         found = _from_numpy(data, path)
     else:
         text = decode_text(data, path)
-        found = _from_matrix_market(text, path) if _BANNER.search(text) else _from_text(text, path)
+        found = (
+            _from_matrix_market(text, path) if _BANNER.search(text) else _from_text(text, path, holds_both)
+        )
     if len(found) == 1:
         return [(found[0][0] or _basis_in(Path(path).stem), found[0][1])]
     return found
@@ -148,21 +154,21 @@ def _from_matrix_market(text: str, path: FilePath) -> list[_Named]:
     return found
 
 
-def _from_text(text: str, path: FilePath) -> list[_Named]:
+def _from_text(text: str, path: FilePath, holds_both: bool) -> list[_Named]:
     """Rows of bits, in blocks parted by a blank line or a heading; or a stabilizer per line, like XXII."""
     blocks: list[tuple[str | None, list[list[int]]]] = [(None, [])]
     paulis: dict[str, list[list[int]]] = {"X": [], "Z": []}
     for number, line in enumerate(text.split("\n"), 1):
         heading, cells = _split_line(line)
         word, rows = "".join(cells), blocks[-1][1]
-        if heading or (not line.strip(_BLANK) and rows):
+        if heading or (holds_both and rows and not line.strip(_BLANK)):
             rows = []
             blocks.append((heading, rows))
         if re.fullmatch(r"[XI_.]{2,}|[ZI_.]{2,}", word) and word.strip("I_."):
             rows = paulis[word.strip("I_.")[0]]
             rows.append([int(letter in "XZ") for letter in word])
         elif cells and all(map(_BITS.fullmatch, cells)):
-            rows.append([int(bit) for cell in cells for bit in re.split("[.,]", cell)[0]])
+            rows.append([int(bit) for cell in cells for bit in re.split("[.,eE]", cell)[0]])
         elif cells and not (_is_title(cells) and not any(rows for _, rows in blocks)):
             raise InputError(
                 f"{path}, line {number}: expected 0 and 1, a row of X or of Z, or a heading like H_Z."
@@ -178,7 +184,7 @@ def _from_text(text: str, path: FilePath) -> list[_Named]:
 def _split_line(line: str) -> tuple[str | None, list[str]]:
     """The basis that a heading on it names, and the cells that follow."""
     heading = _HEADING.match(line)
-    rest = line[heading.end() if heading else 0 :].partition("#")[0]
+    rest = COMMENT.split(line[heading.end() if heading else 0 :])[0]
     # Beside semicolons, a comma is a decimal one.
     return heading[1].upper() if heading else None, re.findall(
         rf"""[^\s;\[\]"'{"," * (";" not in rest)}]+""", rest

@@ -1,0 +1,1 @@
+"""Error rates far below the reach of direct sampling."""

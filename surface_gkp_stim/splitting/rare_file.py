@@ -1,0 +1,185 @@
+"""The file of `rare`: a CSV with a row for each plan, descent and batch of direct shots."""
+
+import contextlib
+import csv
+import io
+import json
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from surface_gkp_stim.collecting.results import (
+    csv_cells,
+    each_path,
+    is_blank,
+    json_cell,
+    plain_count,
+    read_header,
+)
+from surface_gkp_stim.collecting.results_file import (
+    append_line,
+    back_up,
+    check_place,
+    sole_writer,
+    stored_text,
+)
+from surface_gkp_stim.inputs import FilePath, InputError, read_text
+from surface_gkp_stim.outputs import holds_descents, replacing
+from surface_gkp_stim.splitting.descent import Plan
+from surface_gkp_stim.splitting.estimates import DESCENT, DIRECT, PLAN, RareRate, Row, summarise
+
+FORMAT_VERSION = 1
+_COLUMNS = ["rare_format", *Row._fields[:-2], "plan", "json_metadata"]
+_HEADER = ",".join(_COLUMNS)
+
+
+def read_rare(*paths: FilePath | Iterable[FilePath]) -> list[RareRate]:
+    """The rate of each task in these files of `rare`, given singly or as a list."""
+    tasks = _by_task(row for path in each_path(paths) for row in _parse(read_text(path), path))
+    return [summarise(rows[0].decoder, rows[0].metadata, rows) for rows in tasks.values()]
+
+
+def _by_task(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    """Rows with the same random numbers are one row, however many files it came in."""
+    tasks: dict[str, dict[tuple[str, str], Row]] = defaultdict(dict)
+    for row in rows:
+        first = next(iter(tasks[row.task].values()), row)
+        if (first.decoder, first.metadata) != (row.decoder, row.metadata):
+            raise InputError(
+                f"Rows of task {row.task!r} differ in decoder or metadata. Undo the edit that did this."
+            )
+        tasks[row.task].setdefault((row.kind, row.stream), row)
+    return {task: list(own.values()) for task, own in tasks.items()}
+
+
+def _line(row: Row) -> str:
+    plan = "" if row.plan is None else json.dumps(row.plan._asdict(), separators=(",", ":"))
+    text = io.StringIO()
+    csv.writer(text).writerow(
+        [FORMAT_VERSION, *row[:-2], plan, json.dumps(row.metadata, separators=(",", ":"))]
+    )
+    return text.getvalue().rstrip()
+
+
+def _parse(text: str, path: FilePath) -> Iterator[Row]:
+    header: list[str] = []
+    lines, delimiter = text.split("\n"), ","
+    for number, line in enumerate(lines, 1):
+        try:
+            if is_blank(line):
+                continue
+            if found := read_header(line, _COLUMNS, set(_COLUMNS), _COLUMNS[0]):
+                header, delimiter = found
+            elif not header:
+                raise ValueError(f"expected the header of `rare` first ({_HEADER})")
+            else:
+                yield _row(header, csv_cells(line, delimiter))
+        except InputError:
+            raise
+        except (ValueError, TypeError, csv.Error, RecursionError) as error:
+            # A whole row ends in a brace, so one that was cut off never parses.
+            if number < len(lines) or not header:
+                raise InputError(f"{path}, line {number}: {error}. Mend or delete that line.") from None
+            warnings.warn(f"{path}: the last line is cut off, so it is left out.", stacklevel=2)
+
+
+def _row(header: list[str], cells: list[str]) -> Row:
+    if len(cells) < len(header) or any(cells[len(header) :]):
+        raise ValueError(f"{len(cells)} cells stand under a header of {len(header)}")
+    row = dict(zip(header, cells, strict=False))
+    if (version := plain_count("rare_format", row["rare_format"])) > FORMAT_VERSION:
+        raise InputError(
+            f"The file has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade it."
+        )
+    metadata = json_cell("json_metadata", row["json_metadata"])
+    if (
+        row["kind"] not in (PLAN, DESCENT, DIRECT)
+        or not isinstance(metadata, dict)
+        or not (row["task"] and row["stream"] and row["decoder"])
+    ):
+        raise ValueError("kind, task, stream, decoder or json_metadata is not as `rare` writes it")
+    decodes = plain_count("decodes", row["decodes"])
+    numbers = (
+        _number(name, row[name], most)
+        for name, most in (("estimate", 1), ("ancestors", decodes), ("seconds", math.inf))
+    )
+    estimate, ancestors, seconds = numbers
+    plan = _plan(json_cell("plan", row["plan"])) if row["kind"] == PLAN else None
+    return Row(
+        row["task"],
+        row["decoder"],
+        row["kind"],
+        row["stream"],
+        estimate,
+        ancestors,
+        decodes,
+        seconds,
+        metadata,
+        plan,
+    )
+
+
+def _number(name: str, cell: str, most: float) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 <= (value := float(cell.replace(",", "."))) <= most and math.isfinite(value):
+            return value
+    raise ValueError(f"{name} is {cell!r}, but must be a number from 0 to {most:g}")
+
+
+def _plan(fields: object) -> Plan:
+    given = Plan(**fields)  # type: ignore[arg-type]
+    plan = Plan(int(given.shots), int(given.chains), *(tuple(map(float, own)) for own in given[2:]))
+    sizes_fit = plan.chains in range(16, 4097, 16) and plan.shots > 0 and plan.shots % plan.chains == 0
+    ends_truly = not plan.levels or (plan.levels[-1] == 0 and len(plan.steps) == len(plan.levels) - 1 > 0)
+    if not (
+        sizes_fit
+        and ends_truly
+        and all(0 <= x <= 1 for x in plan.levels + plan.steps)
+        and min(plan.factors, default=1) >= 1
+    ):
+        raise ValueError("the plan is not one that `rare` makes")
+    return plan
+
+
+class RareFile:
+    """Attributes:
+    rows: By task.
+    """
+
+    def __init__(self, path: Path | None) -> None:
+        self._path, data = path, path.read_bytes() if path and path.exists() else b""
+        text = stored_text(data, path or "")
+        rows = [] if _HEADER.startswith(text) else list(_parse(text, path or ""))
+        self.rows = defaultdict(list, _by_task(rows))
+        tidy = "".join(f"{line}\n" for line in [_HEADER, *map(_line, rows)]).encode()
+        if path and tidy != data:
+            if not data.startswith(tidy) and rows:
+                warnings.warn(
+                    f"{path} is rewritten in its usual form. The original is {back_up(path)}.", stacklevel=2
+                )
+            with replacing(path) as draft:
+                draft.write(tidy)
+
+    def append(self, row: Row) -> None:
+        if self._path:
+            append_line(self._path, _line(row))
+        self.rows[row.task].append(row)
+
+
+def check_rare_path(path: FilePath | None) -> None:
+    if path is not None and (real := check_place(path)).exists() and not holds_descents(real):
+        with contextlib.suppress(OSError), real.open("rb") as file:
+            if not _HEADER.encode().startswith(file.read(4096).strip(b"\0 \r\n")):
+                raise InputError(
+                    f"{path} is not a file of `rare`, which has its own format. Choose another name."
+                )
+
+
+@contextlib.contextmanager
+def open_rare(path: FilePath | None) -> Iterator[RareFile]:
+    """With no path, the rows are only kept in memory."""
+    check_rare_path(path)
+    with contextlib.nullcontext() if path is None else sole_writer(path) as real:
+        yield RareFile(real)

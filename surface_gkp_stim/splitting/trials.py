@@ -1,0 +1,151 @@
+"""Decodes shots that are given by their unit normals, with their noise inflated.
+
+A shot has a normal for each Gaussian source, and one for each Pauli error, which happens when its normal
+passes a threshold. Inflating multiplies the normals of each *group* by a factor. The decoder stays that of
+the true noise, and sees residues and detection events as always.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+import scipy.special
+
+from surface_gkp_stim.compiled.jit import inlined, kernel
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, lane_bits, load, padded, store, where
+from surface_gkp_stim.compiled.sparse import rows_of
+from surface_gkp_stim.decoding.method import Method
+from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.model.pauli_errors import pauli_errors
+from surface_gkp_stim.model.shift_model import ShiftModel
+from surface_gkp_stim.sampling.kernels import Blocks, Plan, read_out
+from surface_gkp_stim.sampling.normals import STATE_WORDS, fill_normals
+from surface_gkp_stim.sampling.sampler import BlockSampler
+from surface_gkp_stim.symptoms import symptom_matrices
+
+_MOST_GROUPS = 6
+# Sources whose widths are within this factor count as one kind of noise.
+_GROUP_RATIO = 1.5
+
+
+class Normals(NamedTuple):
+    """Per normal: the Gaussian sources come first, and then the Pauli errors."""
+
+    groups: Array
+    # Per Pauli error.
+    thresholds: Array
+    otherwise: Array
+
+
+class Trials:
+    """Attributes:
+    size: The normals of a shot.
+    groups: How many groups there are.
+    decodes: How many shots it has decoded.
+    """
+
+    def __init__(self, model: ShiftModel, method: Method) -> None:
+        self._method, errors, sampler = (
+            method,
+            pauli_errors(model),
+            BlockSampler(model, 0, method.chunk_scale),
+        )
+        shifts = abs(model.shift_matrix).tocsc()
+        widths = np.minimum.reduceat(shifts.data, shifts.indptr[:-1]) if shifts.nnz else np.zeros(0)
+        thresholds = -scipy.special.ndtri([error.probability for error in errors])
+        groups = _group([widths, 1 / np.maximum(thresholds, 1)])
+        self._normals = Normals(
+            groups.astype(np.uint32),
+            thresholds.astype(np.float32),
+            np.array([error.otherwise for error in errors], np.bool_),
+        )
+        self.size, self.groups, self.decodes = padded(max(1, len(groups))), groups.max(initial=0) + 1, 0
+        flips = symptom_matrices(
+            [error.symptom for error in errors], model.num_detectors, model.num_observables
+        )
+        self._plan = sampler.plan._replace(
+            detectors=rows_of(scipy.sparse.hstack([model.detector_matrix, flips[0]])),
+            observables=rows_of(scipy.sparse.hstack([model.observable_matrix, flips[1]])),
+            normals=aligned_zeros(self.size, LANES),
+            wraps=np.zeros(model.num_outcomes + len(errors), np.uint16),
+        )
+        self._out = sampler.buffers
+        self._random_state = np.zeros(STATE_WORDS * LANES, np.uint32)
+
+    def restart(self, random: np.random.Generator) -> None:
+        self._random_state[:] = random.integers(1 << 32, size=len(self._random_state))
+
+    def new_shots(self, count: int) -> Array:
+        return aligned_zeros(count // LANES, self.size, LANES)
+
+    def fail(self, shots: Array, moved: Array, step: float, factors: Array) -> Array:
+        """Fills `moved` with √(1 − step²)·shots + step·(fresh normals), and says which of those fail."""
+        scales = factors.astype(np.float32)[self._normals.groups]
+        failed, capacity = np.empty(len(shots) * LANES, np.bool_), len(self._out.residues)
+        for start in range(0, len(shots), capacity):
+            own, count = slice(start, min(start + capacity, len(shots))), min(capacity, len(shots) - start)
+            residues, fired, flips = self._out
+            out = Blocks(residues[:count], fired[: count * LANES], flips[: count * LANES])
+            move_and_read(
+                self._plan, self._normals, self._random_state, (shots[own], moved[own], scales), step, out
+            )
+            predicted = self._method.predict(out.residues, out.detection_events)
+            failed[start * LANES : (start + count) * LANES] = (predicted != out.observables).any(axis=1)
+        self.decodes += len(failed)
+        return failed
+
+
+def _group(kinds: list[Array]) -> Array:
+    """Numbers the groups: by kind, and within a kind by width."""
+    ratio = _GROUP_RATIO
+    while True:
+        labels = [
+            np.floor(np.log(own.max(initial=1e-300) / own) / np.log(ratio)) * len(kinds) + k
+            for k, own in enumerate(kinds)
+        ]
+        groups = np.unique(np.concatenate(labels), return_inverse=True)[1]
+        if groups.max(initial=0) < _MOST_GROUPS:
+            return groups
+        ratio *= _GROUP_RATIO
+
+
+@inlined
+def _fire_pauli_errors(plan: Plan, normals: Normals) -> None:
+    count, taken = len(normals.thresholds), 0
+    for error in range(count):
+        taken *= normals.otherwise[error]
+        fired = lane_bits(load(plan.normals, len(normals.groups) - count + error) > normals.thresholds[error])
+        plan.wraps[len(plan.wraps) - count + error] = fired & ~taken
+        taken |= fired
+
+
+@kernel
+def move_and_read(
+    plan: Plan,
+    normals: Normals,
+    random_state: Array,
+    arrays: tuple[Array, Array, Array],
+    step: float,
+    out: Blocks,
+) -> None:
+    shots, moved, scales = arrays
+    kept = (1 - step * step) ** 0.5
+    for block in range(len(shots)):
+        old, new = shots[block], moved[block]
+        if step:
+            fill_normals(random_state, new)
+        for row in range(len(normals.groups)):
+            value = load(old, row) * kept + load(new, row) * step
+            store(new, row, value)
+            store(plan.normals, row, value * scales[row])
+        _fire_pauli_errors(plan, normals)
+        read_out(plan, out, block)
+
+
+@kernel
+def take_moves(shots: Array, moved: Array, accepted: Array) -> None:
+    """`accepted` is float32, with 1 or 0 for each shot."""
+    for block in range(len(shots)):
+        old, new, chosen = shots[block], moved[block], load(accepted, block) > 0.5
+        for row in range(len(old)):
+            store(old, row, where(chosen, load(new, row), load(old, row)))
