@@ -20,7 +20,6 @@ sweep "${capacity[@]}" --code color --distance 5 7 9 --sigma 0.56:0.62:0.015 --d
 
 gates=(architectures.csv --max-shots 40000 --max-errors 2000)
 sweep "${gates[@]}" --code toric --scheme teleport --distance 5 7 9 --squeezing-db 9.5:9.9:0.1 --decoder gkp-correlated
-sweep "${gates[@]}" --code xzzx --scheme teleport --aspect 1.2 --distance 7 9 11 --squeezing-db 9.5:10.1:0.15 --decoder gkp-correlated
 sweep "${gates[@]}" --lattice hexagonal --scheme teleport --distance 7 9 11 --squeezing-db 9.8:10.4:0.15 --decoder gkp-correlated
 
 # At the two postselected thresholds that arXiv:1908.03579 lists for cluster states.

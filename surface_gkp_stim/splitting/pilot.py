@@ -23,7 +23,7 @@ _MOST_FIRST_SHOTS = 64
 def _chains(trials: Trials, failures: float) -> int:
     """Small circuits need many to outweigh Python's time. Large ones, and rough answers, get fewer."""
     if trials.size < 200:
-        return 1024
+        return 256 if failures < 60 else 1024
     return 64 if trials.size > 150_000 else 128 if trials.size > 40_000 or failures < 60 else 256
 
 

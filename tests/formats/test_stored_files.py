@@ -60,3 +60,9 @@ def test_results_of_version_2_open():
         "steane",
         0.001,
     )
+
+
+def test_a_circuit_of_version_2_opens():
+    model = gkp.ShiftModel.from_file(HERE / "v2.stim")
+    assert model.exact_variances()[0] == "4 σ_gkp²/√3 + 26/3 σ²/√3"
+    assert model.variances[0] == pytest.approx((4 * 0.15**2 + 26 / 3 * 0.05**2) / 3**0.5)

@@ -1,0 +1,55 @@
+#!/usr/bin/env bash
+# Collects the data of `rare` and `footprint` in this folder, and resumes from them.
+# Usage: collect-rare.sh (check | curves | footprints) [options for each command]
+set -euo pipefail
+cd "$(dirname "$0")"
+part=$1
+options=("${@:2}")
+
+# The same circuit by splitting and by brute force.
+both() {
+    surface-gkp rare "${@:2}" --precision 0.07 --seed 1 --out check-rare.csv "${options[@]}"
+    surface-gkp sweep "${@:2}" --max-shots "$1" --out check-sampled.csv "${options[@]}"
+}
+
+check() {
+    local small=(--distance 3 --basis Z)
+    both 8e8 "${small[@]}" --rounds 2 --squeezing-db 16.15
+    both 5e8 "${small[@]}" --rounds 1 --squeezing-db 14.1 --decoder gkp-correlated
+    both 1e9 "${small[@]}" --rounds 2 --code repetition --scheme teleport --squeezing-db 12.25
+    both 6e8 "${small[@]}" --rounds 2 --code repetition --scheme teleport --squeezing-db 12.05 --decoder gkp-correlated
+    folder=$(mktemp -d)
+    trap 'rm -r "$folder"' EXIT
+    stim gen --code repetition_code --task memory --distance 3 --rounds 2 --out "$folder/d=3,r=2.stim" \
+        --after_clifford_depolarization 0.00008 --before_measure_flip_probability 0.00008
+    both 1e9 --circuits "$folder/d=3,r=2.stim" --scheme steane --squeezing-db 14.5
+    both 5e8 --circuits "$folder/d=3,r=2.stim" --scheme teleport --squeezing-db 14.5 --decoder gkp-correlated
+    sinter combine check-sampled.csv > check-sampled.combined
+    mv check-sampled.combined check-sampled.csv
+}
+
+curves() {
+    local run=(surface-gkp rare --precision 0.5 --seed 1 --out rare.csv "${options[@]}")
+    "${run[@]}" --distance 3 5 7 --squeezing-db 13 14 15 16 --decoder gkp-analog
+    "${run[@]}" --distance 3 5 --squeezing-db 13 14 15 16 --decoder gkp-correlated gkp-closest
+    "${run[@]}" --distance 7 --squeezing-db 13 14 15 --decoder gkp-correlated
+}
+
+footprints() {
+    local rows=() design scheme decoder decibels
+    for design in "teleport gkp-correlated 11 12 13 14" "macronode gkp-correlated 11 12 13 14" \
+        "steane gkp-analog 13 14 15 16" "teleport gkp-analog 11.5 12 13 14" "steane gkp-correlated 12 13 14 15" \
+        "cluster gkp-correlated 11 12 13 14"; do
+        read -r scheme decoder decibels <<< "$design"
+        for squeezing in $decibels; do
+            rows+=("{\"scheme\": \"$scheme\", \"squeezing_db\": $squeezing, \"footprint\": $(
+                surface-gkp footprint --scheme "$scheme" --decoder "$decoder" --squeezing-db "$squeezing" \
+                    --max-seconds "75" --precision 0.3 --seed 1 --json --out footprints.csv \
+                    "${options[@]}" | tr -d '\n' | tr -s ' '
+            )}")
+            printf '%s\n' "${rows[@]}" > footprints.jsonl
+        done
+    done
+}
+
+"$part"

@@ -1,0 +1,201 @@
+"""Splitting against exact answers. All runs are seeded, and in this process."""
+
+import concurrent.futures
+import math
+
+import numpy as np
+import pytest
+import scipy.stats
+from helpers import SQRT_PI, assert_rate, collect, surface_model, tagged
+
+import surface_gkp_stim as gkp
+from surface_gkp_stim.decoding.table import RECIPES, build_method
+from surface_gkp_stim.model.pauli_errors import pauli_errors
+from surface_gkp_stim.splitting.estimates import DESCENT, Row, shortfall, summarise
+from surface_gkp_stim.splitting.job import Goal, descend_until_precise, new_task
+from surface_gkp_stim.splitting.trials import Trials
+
+
+class Inline:
+    """Finishes the newest call first."""
+
+    def __init__(self, slots=1):
+        self.slots = lambda: slots
+
+    def submit(self, call):
+        future = concurrent.futures.Future()
+        future.call = call
+        return future
+
+    def gather(self, futures):
+        yield futures[-1], futures[-1].call()
+
+
+def measure(circuit, decoder="gkp-analog", *, precision=0.2, seed=1, slots=1, known=()):
+    task = new_task(circuit, decoder, {"revision": RECIPES[decoder].revision})
+    rows = [
+        *known,
+        *descend_until_precise([task], {task.key: known}, Goal(precision, math.inf, seed), Inline(slots)),
+    ]
+    return task.result(rows), rows
+
+
+def assert_near(result, expected, reference_error=0.0):
+    """Within four standard errors, which is twice the interval's reach."""
+    error = math.hypot(math.log(result.high / result.rate) / 2, reference_error)
+    assert abs(math.log(result.rate / expected)) < 4 * error, (result, expected)
+    assert result.warning is None
+
+
+def repetition(modes, sigma, more=""):
+    targets = " ".join(map(str, range(modes)))
+    detectors = "\n".join(f"DETECTOR rec[-{k}] rec[-{k + 1}]" for k in range(1, modes))
+    lines = [f"I_ERROR[shift,sigma={sigma}] {targets}", more, f"M[homodyne] {targets}", detectors]
+    return tagged("\n".join([*lines, "OBSERVABLE_INCLUDE(0) rec[-1]"]))
+
+
+def exact_repetition(modes, sigma):
+    """It fails when the log-odds for the true bit add up to less than zero, so convolve their law."""
+    shifts, width = np.linspace(0, 2 * SQRT_PI, 400_001)[:-1] + SQRT_PI / 400_000, 0.02
+    bins = np.rint(gkp.log_likelihood_ratio(sigma, shifts).clip(-80, 80) / width).astype(int)
+    masses = 2 * scipy.stats.norm.pdf(shifts, scale=sigma) * SQRT_PI / 200_000
+    single, total = np.bincount(bins - bins.min(), masses), np.ones(1)
+    for _ in range(modes):
+        total = np.convolve(total, single)
+    zero = -modes * bins.min()
+    return total[:zero].sum() + total[zero] / 2
+
+
+def test_the_convolution_agrees_with_sampling():
+    stats = collect(gkp.ShiftModel(repetition(5, 0.6)), "gkp-analog", 10**6)
+    assert_rate(stats.errors, stats.shots, exact_repetition(5, 0.6))
+
+
+@pytest.mark.parametrize(("modes", "sigma", "about"), [(5, 0.38, 1e-7), (5, 0.245, 1e-15)])
+def test_intervals_cover_the_exact_rate(modes, sigma, about):
+    exact, runs = exact_repetition(modes, sigma), 16
+    results = [measure(repetition(modes, sigma), seed=seed, precision=0.5)[0] for seed in range(runs)]
+    assert about / 30 < exact < 30 * about and {result.method for result in results} == {"splitting"}
+    # True 95% intervals miss four or more of 16 less than once in a hundred times.
+    assert sum(result.low <= exact <= result.high for result in results) >= 13
+    ratios = np.array([result.rate for result in results]) / exact
+    assert abs(ratios.mean() - 1) < 4 * ratios.std(ddof=1) / runs**0.5 < 0.2
+
+
+def test_a_pauli_floor_that_takes_over_is_found():
+    """Inflating all noise alike, it would be about one in a thousand of the first failures."""
+    circuit = repetition(15, 0.39, "E(1e-11) " + " ".join(f"X{k}" for k in range(15)))
+    assert exact_repetition(15, 0.39) < 1e-12
+    assert_near(measure(circuit, precision=0.4)[0], 1e-11 + exact_repetition(15, 0.39))
+
+
+def test_a_weak_mode_that_takes_over_is_found():
+    weak = "I_ERROR[shift,sigma=0.13] 15\nM[homodyne] 15\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    assert_near(
+        measure(repetition(15, 0.39, weak), precision=0.4)[0], gkp.p_err(0.13) + exact_repetition(15, 0.39)
+    )
+
+
+def test_two_kinds_of_failure_add_up():
+    bulk = exact_repetition(5, 0.35)
+    circuit = repetition(5, 0.35, f"E({bulk:.6g}) " + " ".join(f"X{k}" for k in range(5)))
+    assert_near(measure(circuit, precision=0.15)[0], 2 * bulk)
+
+
+def test_erasures_follow_their_exact_law():
+    """All five must be erased, and then the guess is wrong half of the time."""
+    heralds = "HERALDED_ERASE(0.01) 0 1 2 3 4\n" + "\n".join(f"DETECTOR rec[-{k}]" for k in range(1, 6))
+    assert_near(measure(repetition(5, 0, heralds))[0], 0.01**5 / 2)
+
+
+def test_pauli_errors_have_the_distribution_of_the_circuit():
+    noise = """
+        PAULI_CHANNEL_1(0.3, 0.2, 0.1) 0
+        PAULI_CHANNEL_2(0.1, 0, 0, 0.2, 0.3, 0, 0, 0, 0, 0.1, 0, 0, 0, 0, 0) 1 2
+        E(0.4) X0 X1
+        ELSE_CORRELATED_ERROR(0.5) X2
+        DEPOLARIZE2(0.3) 0 2
+        HERALDED_PAULI_CHANNEL_1(0.1, 0.3, 0, 0.2) 1
+        DETECTOR rec[-1]
+    """
+    model, shots = gkp.ShiftModel(repetition(3, 0, noise)), 400_000
+    errors, random = pauli_errors(model), np.random.default_rng(1)
+    patterns, taken = np.zeros(shots, int), np.zeros(shots, bool)
+    for error in errors:
+        taken &= error.otherwise
+        fired = (random.random(shots) < error.probability) & ~taken
+        patterns ^= fired * (sum(1 << k for k in error.symptom[0]) + 8 * len(error.symptom[1]))
+        taken |= fired
+    truth = gkp.Sampler(model, seed=2).sample(shots)
+    expected = (
+        np.bincount(np.hstack([truth.detection_events, truth.observables]) @ [1, 2, 4, 8], minlength=16)
+        / shots
+    )
+    assert_rate(
+        np.bincount(patterns, minlength=16), shots, expected, reference_error=(expected / shots) ** 0.5
+    )
+    trials = Trials(model, build_method(model, "gkp-analog"))
+    trials.restart(random)
+    fresh = trials.new_shots(shots)
+    rate = collect(model, "gkp-analog", shots).errors / shots
+    assert_rate(
+        trials.fail(fresh, fresh, 1.0, np.ones(trials.groups)).sum(),
+        shots,
+        rate,
+        reference_error=(rate / shots) ** 0.5,
+    )
+
+
+@pytest.mark.parametrize(
+    ("decoder", "sigma_gkp", "options"),
+    [
+        ("gkp-analog", 0.16, {}),
+        ("gkp-correlated", 0.205, {"scheme": "teleport", "code": "repetition"}),
+        ("gkp-hard", 0.175, {"scheme": "macronode", "code": "repetition"}),
+    ],
+)
+def test_splitting_agrees_with_brute_force_on_whole_circuits(decoder, sigma_gkp, options):
+    model = surface_model(3, sigma_gkp, rounds=1, basis="Z", **options)
+    stats, (result, _) = collect(model, decoder, 4 * 10**6), measure(model.circuit, decoder)
+    assert result.method == "splitting" and stats.errors > 20
+    assert_near(result, stats.errors / stats.shots, stats.errors**-0.5)
+
+
+def test_common_failures_are_sampled_directly():
+    for sigma in 0.6, 1.5:
+        result, _ = measure(repetition(5, sigma))
+        assert result.method == "direct" and result.high < 1.2 * result.rate
+    assert_near(measure(repetition(5, 0.6))[0], exact_repetition(5, 0.6))
+
+
+def test_a_seed_fixes_the_result_for_any_workers_and_any_interruption():
+    circuit = repetition(3, 0.3)
+
+    def outcome(**options):
+        result, rows = measure(circuit, precision=0.3, **options)
+        return (result.rate, result.high, [row.stream for row in rows]), rows
+
+    whole, rows = outcome()
+    assert outcome(slots=5)[0] == outcome(known=rows[:4])[0] == whole != outcome(seed=2)[0]
+
+
+def test_a_collapsed_population_is_reported_and_never_precise():
+    def rows(*descents):
+        return [
+            Row("t", "gkp-analog", DESCENT, f"s{k}", rate, ancestors, 1000, 1.0, {})
+            for k, (rate, ancestors) in enumerate(descents)
+        ]
+
+    for descents, words in [
+        ([(1e-9, 1.0)] * 12, "collapsed to 12"),
+        ([(1e-9, 50.0)] * 30 + [(1e-6, 2.0)], "collapsed to 2"),
+        ([(1e-9, 500.0)] * 3, "too few"),
+        ([(0.0, 0.0)] * 12, "died out"),
+    ]:
+        result = summarise("gkp-analog", {}, rows(*descents))
+        assert words in result.warning and shortfall(result, 0.9) > 1
+
+
+def test_a_circuit_that_cannot_fail_is_refused():
+    with pytest.raises(ValueError, match="No shot fails"):
+        measure(repetition(3, 0))
