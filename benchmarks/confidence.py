@@ -3,13 +3,12 @@
 python benchmarks/confidence.py [speed] [prediction] [search]
 """
 
-import sys
 import time
 
 import numpy as np
 import scipy.special
 from accuracy import SEED
-from speed import circuit_at, header, row
+from speed import circuit_at, header, row, run_sections
 
 import surface_gkp_stim as gkp
 from surface_gkp_stim.compiled.sparse import chunk_size, to_blocks
@@ -130,5 +129,4 @@ def search() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["speed", "prediction", "search"]:
-        {"speed": speed, "prediction": prediction, "search": search}[part]()
+    run_sections(__doc__, speed, prediction, search)

@@ -1,4 +1,4 @@
-"""Prints time per shot, ratios, stages, scaling and memory. Run it on an idle machine.
+"""Prints time per shot, ratios, clusters, stages, scaling and memory. Run it on an idle machine.
 
 python benchmarks/speed.py [SECTION ...]
 """
@@ -113,6 +113,16 @@ def ratios() -> None:
             *cells,
             times["gkp-analog-pymatching"] / times["gkp-analog"],
         )
+
+
+def clusters() -> None:
+    header("scheme", "boundary", "d", "dB", "floor, µs", "gkp-analog, µs", "× floor")
+    for scheme, decibels in ("cluster", 10.7), ("macronode", 10.2):
+        for boundary, d in ("open", 9), ("periodic", 7), ("periodic", 11):
+            noise = gkp.Noise(squeezing_db=decibels)
+            circuit = gkp.surface_gkp_circuit(distance=d, noise=noise, scheme=scheme, boundary=boundary)
+            times = microseconds({"floor": floor(circuit), "ours": ours(circuit, "gkp-analog")})
+            row(scheme, boundary, d, decibels, *times.values(), times["ours"] / times["floor"])
 
 
 def matcher() -> None:
@@ -258,4 +268,4 @@ def run_sections(description: str, *sections: Callable[[], None]) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, ratios, matcher, stages, scaling, resources, workers)
+    run_sections(__doc__, ratios, clusters, matcher, stages, scaling, resources, workers)

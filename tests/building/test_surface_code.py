@@ -1,4 +1,5 @@
 import math
+import shutil
 
 import numpy as np
 import pymatching
@@ -127,13 +128,14 @@ def test_exported_examples_are_current(tmp_path, monkeypatch):
     """Runs the commands that circuits/README.md lists."""
     folder = ROOT / "circuits"
     monkeypatch.chdir(tmp_path)
+    shutil.copy(folder / "shor.txt", tmp_path)
     for line in (folder / "README.md").read_text(encoding="utf-8").splitlines():
         if line.startswith(("surface-gkp ", "stim gen ")):
             program, *arguments = line.split()
             assert (
                 main(arguments) if program == "surface-gkp" else stim.main(command_line_args=arguments)
             ) == 0
-    made = sorted(path.name for path in tmp_path.iterdir())
+    made = sorted(path.name for path in tmp_path.glob("*.stim"))
     assert made == sorted(path.name for path in folder.glob("*.stim") if path.name != "by-hand.stim")
     for name in made:
         assert stim.Circuit.from_file(tmp_path / name) == stim.Circuit.from_file(folder / name), name

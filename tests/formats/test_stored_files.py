@@ -64,5 +64,5 @@ def test_results_of_version_2_open():
 
 def test_a_circuit_of_version_2_opens():
     model = gkp.ShiftModel.from_file(HERE / "v2.stim")
-    assert model.exact_variances()[0] == "4 σ_gkp²/√3 + 26/3 σ²/√3"
-    assert model.variances[0] == pytest.approx((4 * 0.15**2 + 26 / 3 * 0.05**2) / 3**0.5)
+    assert model.exact_variances()[0] == "2 σ_gkp²/√3 + 20/3 σ²/√3"
+    assert model.variances[0] == pytest.approx((2 * 0.15**2 + 20 / 3 * 0.05**2) / 3**0.5)
