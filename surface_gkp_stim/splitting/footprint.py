@@ -183,10 +183,10 @@ class _Search:
         )
 
     def _fits(self, distance: int) -> bool:
-        """A fifth of the time is kept for refining."""
-        nearest = min(self._seconds, key=lambda d: abs(d - distance), default=None)
-        if nearest is None:
+        """A fifth of the time is kept for refining, once there are two distances to go on from."""
+        if len(self._seconds) < 2:
             return True
+        nearest = min(self._seconds, key=lambda d: abs(d - distance))
         seconds = self._seconds[nearest] * (distance / nearest) ** _COST_POWER
         return distance <= _LARGEST and seconds < 0.8 * (self._goal.deadline - time.time())
 

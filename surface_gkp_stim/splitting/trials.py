@@ -71,6 +71,10 @@ class Trials:
         )
         self._out = sampler.buffers
         self._random_state = np.zeros(STATE_WORDS * LANES, np.uint32)
+        # Compiling or loading kernels must not count as a descent's time.
+        method.predict(*sampler.sample(0)[:2])
+        self.fail(idle := self.new_shots(LANES), idle, 0.0, np.ones(self.groups))
+        take_moves(idle, idle, np.zeros(LANES, np.float32))
 
     def restart(self, random: np.random.Generator) -> None:
         self._random_state[:] = random.integers(1 << 32, size=len(self._random_state))

@@ -105,8 +105,8 @@ def test_pauli_errors_have_the_distribution_of_the_circuit():
     ("decoder", "sigma_gkp", "options"),
     [
         ("gkp-analog", 0.16, {}),
-        ("gkp-correlated", 0.205, {"scheme": "teleport", "code": "repetition"}),
-        ("gkp-hard", 0.175, {"scheme": "macronode", "code": "repetition"}),
+        ("gkp-correlated", 0.22, {"scheme": "teleport", "code": "repetition"}),
+        ("gkp-hard", 0.19, {"scheme": "macronode", "code": "repetition"}),
     ],
 )
 def test_splitting_agrees_with_brute_force_on_whole_circuits(decoder, sigma_gkp, options):

@@ -20,6 +20,16 @@ class Modes:
         self.places.append(place)
         return len(self.places) - 1
 
+    def add_helpers(self, owners: Sequence[int], offsets: Sequence[Place]) -> dict[int, list[int]]:
+        """They keep clear of the modes that are there already."""
+        wanted = {
+            (self.places[mode][0] + dx, self.places[mode][1] + dy) for mode in owners for dx, dy in offsets
+        }
+        aside = 0 if wanted.isdisjoint(self.places) else 0.5
+        return {
+            mode: [self.add_beside(mode, dx - aside, dy + aside) for dx, dy in offsets] for mode in owners
+        }
+
     def add_beside(self, owner: int, dx: float, dy: float) -> int:
         x, y = self.places[owner]
         return self.add((x + dx, y + dy), owner)

@@ -63,10 +63,8 @@ class GateExperiment(Experiment):
         if options.reuse_check_modes:
             self._helpers = _borrow_ancillas(code, modes)
         else:
-            self._helpers = {
-                mode: [modes.add_beside(mode, *offset) for offset in correction.helper_offsets]
-                for mode in (self._code_modes if correction.after_gates else code.data)
-            }
+            owners = self._code_modes if correction.after_gates else code.data
+            self._helpers = modes.add_helpers(owners, correction.helper_offsets)
         super().__init__(code, modes, hardware)
 
     def noisy_round(self) -> None:
