@@ -14,7 +14,7 @@ import surface_gkp_stim as gkp
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from repetition import exact_repetition, measure, repetition
 
-RUNS = 60
+RUNS = 40
 
 
 def cost() -> None:
@@ -49,7 +49,7 @@ def cost() -> None:
 
 def coverage() -> None:
     header("modes", "σ", "exact rate", "precision", "runs", "intervals that cover it", "mean over exact")
-    for modes, sigma, precision in (5, 0.38, 0.2), (3, 0.19, 0.3), (5, 0.245, 0.5):
+    for modes, sigma, precision in (5, 0.38, 0.3), (5, 0.245, 0.3):
         exact = exact_repetition(modes, sigma)
         found = [
             measure(repetition(modes, sigma), seed=2026 + k, precision=precision)[0] for k in range(RUNS)

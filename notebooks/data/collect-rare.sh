@@ -29,10 +29,13 @@ check() {
 }
 
 curves() {
-    local run=(surface-gkp rare --precision 0.5 --seed 1 --out rare.csv "${options[@]}")
-    "${run[@]}" --distance 3 5 7 --squeezing-db 13 14 15 16 --decoder gkp-analog
-    "${run[@]}" --distance 3 5 --squeezing-db 13 14 15 16 --decoder gkp-correlated gkp-closest
-    "${run[@]}" --distance 7 --squeezing-db 13 14 15 --decoder gkp-correlated
+    local run=(surface-gkp rare --seed 1 --out rare.csv "${options[@]}")
+    surface-gkp sweep --distance 3:9 --squeezing-db 11.5 12 12.5 --max-shots 300000 --max-errors 300 --seed 1 \
+        --out rare-sampled.csv "${options[@]}"
+    "${run[@]}" --distance 7 9 --squeezing-db 13 14 15 --decoder gkp-analog --precision 0.2
+    "${run[@]}" --distance 3 5 --squeezing-db 13 14 15 17 --decoder gkp-analog --precision 0.5
+    "${run[@]}" --distance 3 --squeezing-db 13 15 17 --decoder gkp-correlated gkp-closest --precision 0.6
+    "${run[@]}" --distance 5 --squeezing-db 13 15 --decoder gkp-correlated gkp-closest --precision 0.6
 }
 
 footprints() {

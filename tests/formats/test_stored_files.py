@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import surface_gkp_stim as gkp
+from surface_gkp_stim.sampling.record_files import read_data
 
 HERE = Path(__file__).parent
 
@@ -66,3 +67,10 @@ def test_a_circuit_of_version_2_opens():
     model = gkp.ShiftModel.from_file(HERE / "v2.stim")
     assert model.exact_variances()[0] == "2 σ_gkp²/√3 + 20/3 σ²/√3"
     assert model.variances[0] == pytest.approx((2 * 0.15**2 + 20 / 3 * 0.05**2) / 3**0.5)
+
+
+def test_raw_records_of_version_1_open():
+    model = gkp.ShiftModel.from_file(HERE / "v1.stim")
+    values, spacing = read_data(HERE / "raw-v1.npz", model.circuit.num_measurements)
+    assert values.shape == (10, 116) and spacing == pytest.approx((2 * np.pi) ** 0.5)
+    assert not gkp.Decoder(model).decode_homodyne(values, spacing=spacing).any()
