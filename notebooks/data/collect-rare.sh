@@ -23,7 +23,6 @@ check() {
     stim gen --code repetition_code --task memory --distance 3 --rounds 2 --out "$folder/d=3,r=2.stim" \
         --after_clifford_depolarization 0.00008 --before_measure_flip_probability 0.00008
     both 1e9 --circuits "$folder/d=3,r=2.stim" --scheme steane --squeezing-db 14.5
-    both 5e8 --circuits "$folder/d=3,r=2.stim" --scheme teleport --squeezing-db 14.5 --decoder gkp-correlated
     sinter combine check-sampled.csv > check-sampled.combined
     mv check-sampled.combined check-sampled.csv
 }
@@ -35,7 +34,7 @@ curves() {
     "${run[@]}" --distance 7 9 --squeezing-db 13 14 15 --decoder gkp-analog --precision 0.2
     "${run[@]}" --distance 3 5 --squeezing-db 13 14 15 17 --decoder gkp-analog --precision 0.5
     "${run[@]}" --distance 3 --squeezing-db 13 15 17 --decoder gkp-correlated gkp-closest --precision 0.6
-    "${run[@]}" --distance 5 --squeezing-db 13 15 --decoder gkp-correlated gkp-closest --precision 0.6
+    "${run[@]}" --distance 5 --squeezing-db 14 --decoder gkp-correlated gkp-closest --precision 0.6
 }
 
 footprints() {

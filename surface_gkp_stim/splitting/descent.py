@@ -18,9 +18,7 @@ from surface_gkp_stim.compiled.sparse import pick_shots, to_blocks
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.splitting.trials import Trials, take_moves
 
-_MOVES_PER_TEST, _TESTS = 3, 3
-# A level's decodes for each chain: the moves, the tests of the next level, and one of the level before.
-DECODES_PER_LEVEL = _TESTS * (_MOVES_PER_TEST + 1) + 1
+MOVES, _TESTS = 3, 3
 
 
 class OutOfTimeError(Exception):
@@ -35,6 +33,11 @@ class Plan(NamedTuple):
     factors: tuple[float, ...] = ()  # Per group, at level 1.
     levels: tuple[float, ...] = ()  # Falling to 0, which is the true noise.
     steps: tuple[float, ...] = ()  # The size of a move at each level after the first.
+    moves: int = MOVES  # Between two tests of the next level.
+
+    def decodes(self) -> int:
+        """At each level, a chain moves, tests the next level, and tests the level before once."""
+        return self.shots + self.chains * len(self.steps) * (_TESTS * (self.moves + 1) + 1)
 
 
 class Estimate(NamedTuple):
@@ -91,14 +94,14 @@ class Walker:
         )
         return Population(*(array[chosen] for array in population))
 
-    def walk(self, start: Population, factors: list[Array], step: float) -> Walk:
+    def walk(self, start: Population, factors: list[Array], step: float, moves: int = MOVES) -> Walk:
         """`factors` are those of the level before, of this one, and of the next if there is one."""
         shots, taken, down, found = to_blocks(start.normals), 0.0, np.zeros(self.chains), []
         for _ in range(_TESTS):
-            for _ in range(_MOVES_PER_TEST):
+            for _ in range(moves):
                 accepted = self._fail(shots, step, factors[1])
                 take_moves(shots, self._moved, accepted.astype(np.float32))
-                taken += accepted.mean() / (_TESTS * _MOVES_PER_TEST)
+                taken += accepted.mean() / (_TESTS * moves)
             failed = np.flatnonzero(self._fail(shots, 0.0, factors[2])) if factors[2:] else np.zeros(0, int)
             down[failed] += 1 / _TESTS
             found.append(Population(pick_shots(shots, failed), start.ancestors[failed]))
@@ -117,7 +120,7 @@ def descend(walker: Walker, plan: Plan) -> Estimate:
         if not rate:
             return Estimate(0.0, 0.0)
         start = walker.resample(population)
-        walk = walker.walk(start, factors[index : index + 3], step)
+        walk = walker.walk(start, factors[index : index + 3], step, plan.moves)
         # Counting one more makes the reciprocal of a share unbiased, and finite.
         rate /= (walk.up * plan.chains + 1) / (plan.chains + 1)
         if index + 1 < len(plan.steps):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from surface_gkp_stim.inputs import Array, InputError
-from surface_gkp_stim.splitting.descent import DECODES_PER_LEVEL, Plan, Walker, factors_at
+from surface_gkp_stim.splitting.descent import MOVES, Plan, Walker, factors_at
 from surface_gkp_stim.splitting.trials import Trials
 
 _TOP_RATE, _PROBE_SHOTS = 0.08, 128
@@ -13,6 +13,9 @@ _GROWTH, _MOST_FACTOR = 1.1, 300.0
 _ACCEPTANCE, _FIRST_STEP = 0.3, 0.3
 _LEVEL_NATS, _MOST_LEVELS = 1.3, 120
 _PILOT_CHAINS = 64
+# Chains start among the shots that also fail one level up, and must wander to find the rest. A heuristic
+# decoder has many of those, and short chains would put its rate low.
+_FEW_NEW, _LONG_MOVES = 0.015, 4 * MOVES
 # A move costs about this many plain shots, and a descent ends with about this many ancestors for each chain
 # and level.
 _MOVE_COST, _ANCESTORS = 3, 0.35
@@ -61,8 +64,8 @@ def _find_top(walker: Walker) -> Array:
     return np.max([even if factors is None else factors for factors in alone], axis=0)
 
 
-def _find_levels(walker: Walker, top: Array) -> tuple[list[float], list[float], float, float]:
-    """The levels, their steps, the share of fresh shots that fail at the first two, and a rough rate."""
+def _plan_levels(walker: Walker, top: Array, chains: int) -> tuple[Plan, float]:
+    """Also returns a rough rate."""
     first = 1.0
     while first > 0.2 and _rate(walker, factors_at(top, first)) > 2 * _TOP_RATE:
         first *= 0.96
@@ -75,17 +78,21 @@ def _find_levels(walker: Walker, top: Array) -> tuple[list[float], list[float], 
         width, shots = width / 2, 2 * shots
     rate = share = len(found.ancestors) / shots
     levels, steps, step, start = [first, first - width], list[float](), _FIRST_STEP, walker.resample(found)
+    ups = []
     for _ in range(2 * _MOST_LEVELS):
         below = levels[-1] - width if levels[-1] > 1.3 * width else 0.0
         walk = walker.walk(start, [factors_at(top, level) for level in (*levels[-2:], below)], step)
         step = min(0.95, step * math.exp(1.5 * (walk.taken - _ACCEPTANCE)))
+        ups.append(walk.up)
         nats = -math.log(max(walk.down.mean(), 0.01))
         width = (levels[-1] - below) * min(2, _LEVEL_NATS / max(nats, 0.1)) ** 0.6
         if nats < 2.3 * _LEVEL_NATS:
             levels, steps, start = [*levels, below], [*steps, step], walker.resample(walk.survivors)
             rate *= walk.down.mean() / max(walk.up, 0.1)
             if below == 0:
-                return levels, [*steps, step], share, rate
+                rounded = (tuple(round(float(x), 9) for x in own) for own in (top, levels, [*steps, step]))
+                plan = Plan(chains * min(_MOST_FIRST_SHOTS, math.ceil(0.6 / share)), chains, *rounded)  # type: ignore[arg-type]
+                return plan._replace(moves=MOVES if np.mean(ups) > 1 - _FEW_NEW else _LONG_MOVES), rate
         if len(levels) > _MOST_LEVELS:
             break
     raise InputError(
@@ -99,12 +106,8 @@ def make_plan(trials: Trials, random: np.random.Generator, deadline: float, fail
     walker = Walker(trials, max(_PILOT_CHAINS, chains // 4), random, deadline)
     top, rate = _find_top(walker), _TOP_RATE
     if top.max() > 1:
-        levels, steps, share, rate = _find_levels(walker, top)
-        shots = chains * min(_MOST_FIRST_SHOTS, math.ceil(0.6 / share))
-        decodes = shots + chains * DECODES_PER_LEVEL * len(steps)
-        if _MOVE_COST * decodes * len(levels) / (_ANCESTORS * chains) < 1 / rate:
-            return Plan(
-                shots, chains, *(tuple(round(float(x), 9) for x in own) for own in (top, levels, steps))
-            )
+        plan, rate = _plan_levels(walker, top, chains)
+        if _MOVE_COST * plan.decodes() * len(plan.levels) / (_ANCESTORS * chains) < 1 / rate:
+            return plan
     batch = min(failures / rate / _DIRECT_BATCHES, _MOST_DIRECT_NORMALS / trials.size)
     return Plan(chains * math.ceil(batch / chains), chains)
