@@ -40,8 +40,7 @@ curves() {
 footprints() {
     local rows=() design scheme decoder decibels
     for design in "teleport gkp-correlated 11 12 13 14" "macronode gkp-correlated 11 12 13 14" \
-        "steane gkp-analog 13 14 15 16" "teleport gkp-analog 11.5 12 13 14" "steane gkp-correlated 12 13 14 15" \
-        "cluster gkp-correlated 11 12 13 14"; do
+        "steane gkp-analog 13 14 15 16" "teleport gkp-analog 11.5 12 13 14" "cluster gkp-analog 12 13 14 15"; do
         read -r scheme decoder decibels <<< "$design"
         for squeezing in $decibels; do
             rows+=("{\"scheme\": \"$scheme\", \"squeezing_db\": $squeezing, \"footprint\": $(

@@ -151,6 +151,13 @@ class _Search:
         # For each distance that was tried, the seconds that its rough measurement would take.
         self._seconds: dict[int, float] = {}
         self._refined: set[int] = set()
+        own = self._task_at(_SMALLEST, _FEWEST_ROUNDS)
+        self._stored = {
+            row.metadata.get("d")
+            for row, *_ in filter(None, file.rows.values())
+            if row.decoder == own.decoder
+            and row.metadata | {"d": _SMALLEST, "r": _FEWEST_ROUNDS} == own.metadata
+        }
 
     def run(self, target: float) -> list[RoundRate]:
         """Measures roughly wherever that settles something, and then more precisely where it matters."""
@@ -184,7 +191,7 @@ class _Search:
 
     def _fits(self, distance: int) -> bool:
         """A fifth of the time is kept for refining, once there are two distances to go on from."""
-        if len(self._seconds) < 2:
+        if len(self._seconds) < 2 or distance in self._stored:
             return True
         nearest = min(self._seconds, key=lambda d: abs(d - distance))
         seconds = self._seconds[nearest] * (distance / nearest) ** _COST_POWER

@@ -81,4 +81,8 @@ def reach(rates: Sequence[RoundRate], target: float) -> Reach:
     for values, slope in zip(np.log([each[2:] for each in rates]).T, slopes, strict=True):
         logs = np.interp(distances, known, values) + slope * np.maximum(distances - known[-1], 0)
         found.append(next(iter(distances[logs <= math.log(target)].tolist()), None))
-    return Reach(*found) if found[0] else Reach(None, None, None)
+    best, least, most = found
+    if best and len(used) < _DISTANCES_USED and (most is None or most > known[-1]):
+        # One step cannot show how the factor changes, and the first is often unlike the rest.
+        least, most = min(least or best, known[-1] + 2), None
+    return Reach(best, least, most) if best else Reach(None, None, None)

@@ -64,6 +64,10 @@ def _find_top(walker: Walker) -> Array:
     return np.max([even if factors is None else factors for factors in alone], axis=0)
 
 
+def _rounded(values: Array | list[float]) -> tuple[float, ...]:
+    return tuple(round(float(value), 9) for value in values)
+
+
 def _plan_levels(walker: Walker, top: Array, chains: int) -> tuple[Plan, float]:
     """Also returns a rough rate."""
     first = 1.0
@@ -90,9 +94,11 @@ def _plan_levels(walker: Walker, top: Array, chains: int) -> tuple[Plan, float]:
             levels, steps, start = [*levels, below], [*steps, step], walker.resample(walk.survivors)
             rate *= walk.down.mean() / max(walk.up, 0.1)
             if below == 0:
-                rounded = (tuple(round(float(x), 9) for x in own) for own in (top, levels, [*steps, step]))
-                plan = Plan(chains * min(_MOST_FIRST_SHOTS, math.ceil(0.6 / share)), chains, *rounded)  # type: ignore[arg-type]
-                return plan._replace(moves=MOVES if np.mean(ups) > 1 - _FEW_NEW else _LONG_MOVES), rate
+                shots = chains * min(_MOST_FIRST_SHOTS, math.ceil(0.6 / share))
+                moves = MOVES if np.mean(ups) > 1 - _FEW_NEW else _LONG_MOVES
+                return Plan(
+                    shots, chains, _rounded(top), _rounded(levels), _rounded([*steps, step]), moves
+                ), rate
         if len(levels) > _MOST_LEVELS:
             break
     raise InputError(

@@ -130,9 +130,8 @@ def _number(name: str, cell: str, most: float) -> float:
 
 def _plan(fields: object) -> Plan:
     given = Plan(**fields)  # type: ignore[arg-type]
-    plan = Plan(
-        int(given.shots), int(given.chains), *(tuple(map(float, own)) for own in given[2:5])
-    )._replace(moves=int(given.moves))
+    factors, levels, steps = (tuple(map(float, own)) for own in (given.factors, given.levels, given.steps))
+    plan = Plan(int(given.shots), int(given.chains), factors, levels, steps, int(given.moves))
     sizes_fit = (
         plan.chains in range(16, 4097, 16)
         and min(plan.shots, plan.moves) > 0

@@ -142,6 +142,7 @@ def test_the_least_distance_and_its_range():
     assert reach(rates(1e-3, 1e-5, 1e-7), 1.1e-5) == (5, 5, 7)
     assert reach(rates(1e-3, 1e-4, 1e-5), 2e-12) == (21, 19, 23)
     assert reach(rates(1e-3, 1e-4, 1e-6), 2e-12) == (15, 13, 21)
+    assert reach(rates(1e-3, 1e-4), 2e-12) == (21, 7, None)
     for flat in rates(1e-3, 1e-3, 9e-4), rates(0.01, 0.02), rates(0.1, 1.0):
         assert reach(flat, 1e-12) == (None, None, None) and trend(flat) >= 0
 
