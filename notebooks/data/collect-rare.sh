@@ -35,6 +35,7 @@ curves() {
     "${run[@]}" --distance 3 5 --squeezing-db 13 14 15 17 --decoder gkp-analog --precision 0.5
     "${run[@]}" --distance 3 --squeezing-db 13 15 17 --decoder gkp-correlated gkp-closest --precision 0.6
     "${run[@]}" --distance 5 --squeezing-db 14 --decoder gkp-correlated gkp-closest --precision 0.6
+    "${run[@]}" --distance 5 7 --squeezing-db 13 --decoder gkp-correlated --precision 0.6
 }
 
 footprints() {

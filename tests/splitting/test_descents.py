@@ -26,11 +26,11 @@ def test_the_convolution_agrees_with_sampling():
     assert_rate(stats.errors, stats.shots, exact_repetition(5, 0.6))
 
 
-@pytest.mark.parametrize(("modes", "sigma", "about"), [(5, 0.38, 1e-7), (5, 0.245, 1e-15)])
+@pytest.mark.parametrize(("modes", "sigma", "about"), [(5, 0.38, 3e-6), (5, 0.233, 1e-15)])
 def test_intervals_cover_the_exact_rate(modes, sigma, about):
     exact, runs = exact_repetition(modes, sigma), 16
     results = [measure(repetition(modes, sigma), seed=seed, precision=0.5)[0] for seed in range(runs)]
-    assert about / 30 < exact < 30 * about and {result.method for result in results} == {"splitting"}
+    assert about / 10 < exact < about and {result.method for result in results} == {"splitting"}
     # True 95% intervals miss four or more of 16 less than once in a hundred times.
     assert sum(result.low <= exact <= result.high for result in results) >= 13
     ratios = np.array([result.rate for result in results]) / exact
