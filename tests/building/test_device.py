@@ -138,5 +138,5 @@ def test_an_added_round_costs_the_same_whatever_the_boundaries():
 def test_a_basis_needs_a_real_experiment():
     with pytest.raises(ValueError, match="Drop basis"):
         built(gkp.Noise(sigma=0.5), scheme="code-capacity", basis="Z")
-    with pytest.raises(ValueError, match="X or Z"):
+    with pytest.raises(ValueError, match="one of X, Z"):
         built(gkp.Noise(), basis="Y")

@@ -190,7 +190,7 @@ def test_raw_records_go_out_and_come_back(run, name):
     assert run(f"sample c.stim --shots 200 --seed 1 --homodyne --hbar 2 --out {name}")[0] == 0
     status, text, summary = run(f"decode c.stim {name} --hbar 2 --gaps")
     assert [line.split()[0] for line in text.splitlines()] == ["".join(map(str, row * 1)) for row in expected]
-    assert (status, summary.split(" with")[0]) == (0, f"200 shots decoded, {expected.any(axis=1).sum()}")
+    assert status == 0 and f"200 shots decoded, {expected.any(axis=1).sum()} with" in summary
     assert ("--hbar 2" in run(f"decode c.stim {name} --out out.csv")[2]) == (name != "raw.npz")
     assert run(f"decode c.stim {name} --hbar 2 --out out.csv")[0] == 0
     assert np.array_equal(np.loadtxt("out.csv", delimiter=",", skiprows=1), expected)

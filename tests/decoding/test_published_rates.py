@@ -7,7 +7,8 @@ import stim
 from helpers import SQRT_PI, assert_rate, collect, seen, surface_model
 
 import surface_gkp_stim as gkp
-from surface_gkp_stim.building.corrections import teleport_correction
+from surface_gkp_stim.building.hardware import Hardware
+from surface_gkp_stim.building.schemes.teleport import teleport_correction
 from surface_gkp_stim.building.writer import Writer
 
 # One observable wrong, for d = 3, 5, 7, 9, from a separate line-by-line simulation of the appendix of
@@ -66,7 +67,7 @@ def test_code_capacity_fidelities(d):
 def corrected_cnot(squeezing_db):
     """One CNOT between corrected modes, each entangled with a reference so that any Pauli shows."""
     helpers = {0: (4, 5), 1: (6, 7)}
-    writer = Writer(gkp.Noise(squeezing_db=squeezing_db), None, {mode: mode for mode in range(8)})
+    writer = Writer(Hardware(gkp.Noise(squeezing_db=squeezing_db)), {mode: mode for mode in range(8)})
 
     def measure(products):
         for index, product in enumerate(products):
