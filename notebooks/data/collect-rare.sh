@@ -38,16 +38,17 @@ curves() {
     "${run[@]}" --distance 5 7 --squeezing-db 13 --decoder gkp-correlated --precision 0.6
 }
 
+# The descents are not kept in git, since footprints.jsonl has the rate at each distance.
 footprints() {
     local rows=() design scheme decoder decibels
-    for design in "teleport gkp-correlated 11 12 13 14" "macronode gkp-correlated 11 12 13 14" \
-        "steane gkp-analog 13 14 15 16" "teleport gkp-analog 11.5 12 13 14" "cluster gkp-analog 12 13 14 15"; do
+    for design in "teleport gkp-correlated 11 12 13 14" "cluster gkp-correlated 11 12 13 14" \
+        "macronode gkp-correlated 11 12 13 14 15" "steane gkp-correlated 13 14 15 16" "steane gkp-analog 13 14 15 16" \
+        "teleport gkp-analog 12 13 14 15" "cluster gkp-analog 12 13 14 15" "macronode gkp-analog 12 13 14 15"; do
         read -r scheme decoder decibels <<< "$design"
         for squeezing in $decibels; do
             rows+=("{\"scheme\": \"$scheme\", \"squeezing_db\": $squeezing, \"footprint\": $(
-                surface-gkp footprint --scheme "$scheme" --decoder "$decoder" --squeezing-db "$squeezing" \
-                    --max-seconds "75" --precision 0.3 --seed 1 --json --out footprints.csv \
-                    "${options[@]}" | tr -d '\n' | tr -s ' '
+                surface-gkp footprint --scheme "$scheme" --decoder "$decoder" --squeezing-db "$squeezing" --max-seconds 200 \
+                    --precision 0.3 --seed 1 --json --out "descents-$scheme-$decoder.csv" "${options[@]}" | tr -d '\n' | tr -s ' '
             )}")
             printf '%s\n' "${rows[@]}" > footprints.jsonl
         done

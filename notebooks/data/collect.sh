@@ -65,7 +65,7 @@ sinter collect --circuits "$circuits"/*.stim --decoders pymatching --metadata_fu
     --max_shots 200000 --max_errors 2000 --save_resume_filepath qubits.csv --quiet
 
 # One row per task keeps the files small.
-for file in *.csv; do
+for file in thresholds.csv closest.csv schemes.csv plane.csv qubits.csv; do
     sinter combine "$file" > "$file.combined"
     mv "$file.combined" "$file"
 done

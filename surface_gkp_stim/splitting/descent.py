@@ -1,15 +1,18 @@
-"""One descent from inflated noise to the true noise, which gives one estimate of the error rate.
+"""One descent from inflated noise to the true noise, which gives one unbiased estimate of the error rate.
 
-Let F_k be the shots that fail at the k-th of some falling *levels* of inflation. Then
+Let F_k be the shots that fail at the k-th of some falling *levels* of inflation. A population is a set of
+weighted shots that stands for F_k-1 ∩ F_k, and whose weights add up to its probability. Each starts a *chain*
+in F_k: a move to √(1 − s²)·g + s·ξ, kept if the shot still fails, leaves the distribution alone.
 
-    P(F_k+1) / P(F_k) = P(F_k+1 | F_k) / P(F_k | F_k+1),
+The sets are not nested, so F_k has shots that the population lacks. A chain therefore goes on, *leg* after
+leg, until one ends in F_k-1 again. By Kac's lemma all the legs together stand for F_k, each with its chain's
+weight, however slowly the chains mix. Their shots that fail at the next level are the next population.
 
-whether or not the sets are nested. Both conditionals are counted on *chains* of failing shots. A move to
-√(1 − s²)·g + s·ξ, kept if the shot still fails, leaves their distribution alone in any dimension. A descent
-follows a plan that was fixed beforehand, so descents are independent, and none adapts to its own luck.
+A descent follows a plan that was fixed beforehand, so descents are independent, and none adapts to its luck.
 """
 
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +21,8 @@ from surface_gkp_stim.compiled.sparse import pick_shots, to_blocks
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.splitting.trials import Trials, take_moves
 
-MOVES, _TESTS = 3, 3
+# A leg tests the next level this often, with so many moves before each test.
+_TESTS, _MOVES = 3, 4
 
 
 class OutOfTimeError(Exception):
@@ -33,11 +37,10 @@ class Plan(NamedTuple):
     factors: tuple[float, ...] = ()  # Per group, at level 1.
     levels: tuple[float, ...] = ()  # Falling to 0, which is the true noise.
     steps: tuple[float, ...] = ()  # The size of a move at each level after the first.
-    moves: int = MOVES  # Between two tests of the next level.
 
     def decodes(self) -> int:
-        """At each level, a chain moves, tests the next level, and tests the level before once."""
-        return self.shots + self.chains * len(self.steps) * (_TESTS * (self.moves + 1) + 1)
+        """If each chain needs one leg at each level, as most do."""
+        return self.shots + self.chains * len(self.steps) * (_TESTS * (_MOVES + 1) + 1)
 
 
 class Estimate(NamedTuple):
@@ -48,18 +51,25 @@ class Estimate(NamedTuple):
 class Population(NamedTuple):
     normals: Array  # A row per failing shot.
     ancestors: Array
+    weights: Array
+
+    def probability(self) -> float:
+        return float(self.weights.sum())
 
 
 class Walk(NamedTuple):
     taken: float  # The share of moves.
-    up: float  # The share of shots that fail at the level before.
-    down: Array  # Per chain, the share that fail at the next level.
-    survivors: Population  # Those that do.
+    shares: Array  # Per ancestor, its part in the probability of failing at this level.
+    survivors: Population
 
 
 def factors_at(top: Array | tuple[float, ...], level: float) -> Array:
     """1/factor² is linear in the level, and then so, nearly, is the log rate of each kind of failure."""
     return (1 - level * (1 - np.asarray(top) ** -2.0)) ** -0.5
+
+
+def _joined(parts: Sequence[Population]) -> Population:
+    return Population(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Walker:
@@ -81,32 +91,48 @@ class Walker:
         draws = (self._fail(self._moved, 1.0, factors) for _ in range(shots // self.chains))
         found = np.concatenate([pick_shots(self._moved, np.flatnonzero(failed)) for failed in draws])
         batches = np.split(found, range(self.chains, len(found), self.chains))
-        kept = [own[self._fail(to_blocks(own), 0.0, next_factors)[: len(own)]] for own in batches]
-        return Population(normals := np.concatenate(kept), np.arange(len(normals)))
-
-    def resample(self, population: Population) -> Population:
-        """Systematically, so that each shot starts its due number of chains but for rounding."""
-        count = len(population.ancestors)
-        chosen = (
-            ((np.arange(self.chains) + self._random.random()) * count / self.chains)
-            .astype(int)
-            .clip(max=count - 1)
+        kept = np.concatenate(
+            [own[self._fail(to_blocks(own), 0.0, next_factors)[: len(own)]] for own in batches]
         )
-        return Population(*(array[chosen] for array in population))
+        return Population(kept, np.arange(len(kept)), np.full(len(kept), 1 / shots))
 
-    def walk(self, start: Population, factors: list[Array], step: float, moves: int = MOVES) -> Walk:
+    def _resample(self, population: Population) -> Population:
+        """Systematically, so that each shot starts its due number of chains but for rounding."""
+        weight = population.probability() / self.chains
+        marks = (np.arange(self.chains) + self._random.random()) * weight
+        chosen = np.searchsorted(np.cumsum(population.weights)[:-1], marks, side="right")
+        return Population(
+            population.normals[chosen], population.ancestors[chosen], np.full(self.chains, weight)
+        )
+
+    def _move(self, shots: Array, step: float, factors: Array) -> Array:
+        """Returns the share of its moves that each chain took."""
+        taken = np.zeros(shots.shape[0] * shots.shape[2])
+        for _ in range(_MOVES):
+            accepted = self._fail(shots, step, factors)
+            take_moves(shots, self._moved, accepted.astype(np.float32))
+            taken += accepted / _MOVES
+        return taken
+
+    def walk(self, start: Population, factors: Sequence[Array], step: float) -> Walk:
         """`factors` are those of the level before, of this one, and of the next if there is one."""
-        shots, taken, down, found = to_blocks(start.normals), 0.0, np.zeros(self.chains), []
-        for _ in range(_TESTS):
-            for _ in range(moves):
-                accepted = self._fail(shots, step, factors[1])
-                take_moves(shots, self._moved, accepted.astype(np.float32))
-                taken += accepted.mean() / (_TESTS * moves)
-            failed = np.flatnonzero(self._fail(shots, 0.0, factors[2])) if factors[2:] else np.zeros(0, int)
-            down[failed] += 1 / _TESTS
-            found.append(Population(pick_shots(shots, failed), start.ancestors[failed]))
-        survivors = Population(*map(np.concatenate, zip(*found, strict=True)))
-        return Walk(taken, float(self._fail(shots, 0.0, factors[0]).mean()), down, survivors)
+        away, taken = self._resample(start), []
+        shares, found = np.zeros(away.ancestors.max() + 1), [Population(*(array[:0] for array in away))]
+        while count := len(away.weights):
+            shots = to_blocks(away.normals)
+            np.add.at(shares, away.ancestors, away.weights)
+            for _ in range(_TESTS):
+                taken.append(self._move(shots, step, factors[1])[:count])
+                if factors[2:] and len(down := np.flatnonzero(self._fail(shots, 0.0, factors[2])[:count])):
+                    found.append(
+                        Population(pick_shots(shots, down), away.ancestors[down], away.weights[down] / _TESTS)
+                    )
+            # Only a chain that stays away for very long could fill the memory.
+            if len(found) > self.chains:
+                found = [self._resample(_joined(found))]
+            left = np.flatnonzero(~self._fail(shots, 0.0, factors[0])[:count])
+            away = Population(pick_shots(shots, left), away.ancestors[left], away.weights[left])
+        return Walk(float(np.concatenate(taken).mean()), shares, _joined(found))
 
 
 def descend(walker: Walker, plan: Plan) -> Estimate:
@@ -115,15 +141,9 @@ def descend(walker: Walker, plan: Plan) -> Estimate:
         return Estimate(failures / plan.shots, failures)
     factors = [factors_at(plan.factors, level) for level in plan.levels]
     population = walker.first_failures(factors[0], factors[1], plan.shots)
-    rate = len(population.ancestors) / plan.shots
     for index, step in enumerate(plan.steps):
-        if not rate:
+        if not population.probability():
             return Estimate(0.0, 0.0)
-        start = walker.resample(population)
-        walk = walker.walk(start, factors[index : index + 3], step, plan.moves)
-        # Counting one more makes the reciprocal of a share unbiased, and finite.
-        rate /= (walk.up * plan.chains + 1) / (plan.chains + 1)
-        if index + 1 < len(plan.steps):
-            rate, population = rate * walk.down.mean(), walk.survivors
-    shares = np.bincount(population.ancestors)
-    return Estimate(float(rate), float(shares.sum() ** 2 / (shares @ shares)))
+        _, shares, population = walker.walk(population, factors[index : index + 3], step)
+    rate = float(shares.sum())
+    return Estimate(rate, float(1 / np.square(shares / rate).sum()))

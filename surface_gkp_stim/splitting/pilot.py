@@ -4,30 +4,36 @@ import math
 
 import numpy as np
 
+from surface_gkp_stim.compiled.lanes import padded
 from surface_gkp_stim.inputs import Array, InputError
-from surface_gkp_stim.splitting.descent import MOVES, Plan, Walker, factors_at
+from surface_gkp_stim.splitting.descent import Plan, Walker, factors_at
+from surface_gkp_stim.splitting.estimates import FEWEST_ANCESTORS, FEWEST_DESCENTS
 from surface_gkp_stim.splitting.trials import Trials
 
 _TOP_RATE, _PROBE_SHOTS = 0.08, 128
+# Down to this rate, fresh shots are cheaper than levels, whose shots are also the slowest to decode.
+_FIRST_RATE = 0.02
 _GROWTH, _MOST_FACTOR = 1.1, 300.0
 _ACCEPTANCE, _FIRST_STEP = 0.3, 0.3
 _LEVEL_NATS, _MOST_LEVELS = 1.3, 120
-_PILOT_CHAINS = 64
-# Chains start among the shots that also fail one level up, and must wander to find the rest. A heuristic
-# decoder has many of those, and short chains would put its rate low.
-_FEW_NEW, _LONG_MOVES = 0.015, 4 * MOVES
 # A move costs about this many plain shots, and a descent ends with about this many ancestors for each chain
 # and level.
-_MOVE_COST, _ANCESTORS = 3, 0.35
+_MOVE_COST, _ANCESTORS = 2, 0.4
 _DIRECT_BATCHES, _MOST_DIRECT_NORMALS = 16, 1 << 28
 _MOST_FIRST_SHOTS = 64
 
 
-def _chains(trials: Trials, failures: float) -> int:
-    """Small circuits need many to outweigh Python's time. Large ones, and rough answers, get fewer."""
+def _chain_range(trials: Trials) -> tuple[int, int]:
+    """Small circuits need many chains to outweigh Python's time, and large ones few to fit the memory."""
     if trials.size < 200:
-        return 256 if failures < 60 else 1024
-    return 64 if trials.size > 150_000 else 128 if trials.size > 40_000 or failures < 60 else 256
+        return 256, 1024
+    return 64, 64 if trials.size > 150_000 else 128 if trials.size > 40_000 else 256
+
+
+def _chains(trials: Trials, failures: float, levels: int) -> int:
+    """Enough for the fewest descents that are trusted to be precise too."""
+    wanted = max(failures, FEWEST_ANCESTORS) / FEWEST_DESCENTS * levels / _ANCESTORS
+    return padded(int(np.clip(wanted, *_chain_range(trials))))
 
 
 def _rate(walker: Walker, factors: Array, shots: int = _PROBE_SHOTS) -> float:
@@ -68,10 +74,10 @@ def _rounded(values: Array | list[float]) -> tuple[float, ...]:
     return tuple(round(float(value), 9) for value in values)
 
 
-def _plan_levels(walker: Walker, top: Array, chains: int) -> tuple[Plan, float]:
+def _plan_levels(walker: Walker, top: Array, failures: float) -> tuple[Plan, float]:
     """Also returns a rough rate."""
     first = 1.0
-    while first > 0.2 and _rate(walker, factors_at(top, first)) > 2 * _TOP_RATE:
+    while first > 0.2 and _rate(walker, factors_at(top, first), 2 * _PROBE_SHOTS) > _FIRST_RATE:
         first *= 0.96
     width, shots = first / 20, 16 * walker.chains
     while not len(
@@ -80,25 +86,21 @@ def _plan_levels(walker: Walker, top: Array, chains: int) -> tuple[Plan, float]:
         ).ancestors
     ):
         width, shots = width / 2, 2 * shots
-    rate = share = len(found.ancestors) / shots
-    levels, steps, step, start = [first, first - width], list[float](), _FIRST_STEP, walker.resample(found)
-    ups = []
+    rate = share = found.probability()
+    levels, steps, step = [first, first - width], list[float](), _FIRST_STEP
     for _ in range(2 * _MOST_LEVELS):
         below = levels[-1] - width if levels[-1] > 1.3 * width else 0.0
-        walk = walker.walk(start, [factors_at(top, level) for level in (*levels[-2:], below)], step)
+        walk = walker.walk(found, [factors_at(top, level) for level in (*levels[-2:], below)], step)
         step = min(0.95, step * math.exp(1.5 * (walk.taken - _ACCEPTANCE)))
-        ups.append(walk.up)
-        nats = -math.log(max(walk.down.mean(), 0.01))
+        nats = -math.log(max(walk.survivors.probability() / walk.shares.sum(), 0.01))
         width = (levels[-1] - below) * min(2, _LEVEL_NATS / max(nats, 0.1)) ** 0.6
         if nats < 2.3 * _LEVEL_NATS:
-            levels, steps, start = [*levels, below], [*steps, step], walker.resample(walk.survivors)
-            rate *= walk.down.mean() / max(walk.up, 0.1)
+            levels, steps, found = [*levels, below], [*steps, step], walk.survivors
+            rate = found.probability()
             if below == 0:
+                chains = _chains(walker.trials, failures, len(levels))
                 shots = chains * min(_MOST_FIRST_SHOTS, math.ceil(0.6 / share))
-                moves = MOVES if np.mean(ups) > 1 - _FEW_NEW else _LONG_MOVES
-                return Plan(
-                    shots, chains, _rounded(top), _rounded(levels), _rounded([*steps, step]), moves
-                ), rate
+                return Plan(shots, chains, _rounded(top), _rounded(levels), _rounded([*steps, step])), rate
         if len(levels) > _MOST_LEVELS:
             break
     raise InputError(
@@ -108,12 +110,12 @@ def _plan_levels(walker: Walker, top: Array, chains: int) -> tuple[Plan, float]:
 
 def make_plan(trials: Trials, random: np.random.Generator, deadline: float, failures: float) -> Plan:
     """Chooses direct sampling where that finds the equal of so many `failures` for less."""
-    chains = _chains(trials, failures)
-    walker = Walker(trials, max(_PILOT_CHAINS, chains // 4), random, deadline)
+    fewest, most = _chain_range(trials)
+    walker = Walker(trials, fewest, random, deadline)
     top, rate = _find_top(walker), _TOP_RATE
     if top.max() > 1:
-        plan, rate = _plan_levels(walker, top, chains)
-        if _MOVE_COST * plan.decodes() * len(plan.levels) / (_ANCESTORS * chains) < 1 / rate:
+        plan, rate = _plan_levels(walker, top, failures)
+        if _MOVE_COST * plan.decodes() * len(plan.levels) / (_ANCESTORS * plan.chains) < 1 / rate:
             return plan
     batch = min(failures / rate / _DIRECT_BATCHES, _MOST_DIRECT_NORMALS / trials.size)
-    return Plan(chains * math.ceil(batch / chains), chains)
+    return Plan(most * math.ceil(batch / most), most)

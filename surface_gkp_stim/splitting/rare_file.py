@@ -131,12 +131,8 @@ def _number(name: str, cell: str, most: float) -> float:
 def _plan(fields: object) -> Plan:
     given = Plan(**fields)  # type: ignore[arg-type]
     factors, levels, steps = (tuple(map(float, own)) for own in (given.factors, given.levels, given.steps))
-    plan = Plan(int(given.shots), int(given.chains), factors, levels, steps, int(given.moves))
-    sizes_fit = (
-        plan.chains in range(16, 4097, 16)
-        and min(plan.shots, plan.moves) > 0
-        and plan.shots % plan.chains == 0
-    )
+    plan = Plan(int(given.shots), int(given.chains), factors, levels, steps)
+    sizes_fit = plan.chains in range(16, 4097, 16) and plan.shots > 0 and plan.shots % plan.chains == 0
     ends_truly = not plan.levels or (plan.levels[-1] == 0 and len(plan.steps) == len(plan.levels) - 1 > 0)
     if not (
         sizes_fit

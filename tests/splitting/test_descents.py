@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 import pytest
+import scipy.stats
 from helpers import assert_rate, collect, surface_model
 from repetition import exact_repetition, measure, repetition
 
 import surface_gkp_stim as gkp
+from surface_gkp_stim.compiled.sparse import to_blocks
 from surface_gkp_stim.decoding.table import build_method
 from surface_gkp_stim.model.pauli_errors import pauli_errors
+from surface_gkp_stim.splitting.descent import Plan, Walker, descend
 from surface_gkp_stim.splitting.estimates import DESCENT, Row, shortfall, summarise
 from surface_gkp_stim.splitting.trials import Trials
 
@@ -55,6 +58,31 @@ def test_two_kinds_of_failure_add_up():
     bulk = exact_repetition(5, 0.35)
     circuit = repetition(5, 0.35, f"E({bulk:.6g}) " + " ".join(f"X{k}" for k in range(5)))
     assert_near(measure(circuit, precision=0.15)[0], 2 * bulk)
+
+
+class Stripes:
+    """Fails where one normal is large and another lies in a stripe. Inflating moves the stripes."""
+
+    groups = 1
+
+    def restart(self, random):
+        self.random = random
+
+    def new_shots(self, count):
+        return to_blocks(np.zeros((count, 2)))
+
+    def fail(self, shots, moved, step, factors):
+        moved = moved[: len(shots)]
+        moved[:] = math.sqrt(1 - step**2) * shots + step * self.random.standard_normal(shots.shape)
+        return ((factors * moved[:, 0] > 3) & (np.sin(3 * factors * moved[:, 1]) > 0)).ravel()
+
+
+def test_slow_chains_and_failures_that_are_not_nested_leave_no_bias():
+    """Chains that all stopped after one leg would give about half of the rate."""
+    plan, random = Plan(8192, 256, (2.0,), (1, 0.75, 0.5, 0.25, 0), (0.08,) * 4), np.random.default_rng(1)
+    rates = [descend(Walker(Stripes(), plan.chains, random, math.inf), plan).rate for _ in range(60)]
+    ratios = np.array(rates) / (scipy.stats.norm.sf(3) / 2)
+    assert abs(ratios.mean() - 1) < 4 * ratios.std(ddof=1) / len(rates) ** 0.5 < 0.2
 
 
 def test_erasures_follow_their_exact_law():

@@ -25,7 +25,7 @@ SMALL = {"distances": [3], "noises": [gkp.Noise(squeezing_db=16)], "rounds": 1, 
 
 def test_a_file_of_version_1_opens_and_resumes(tmp_path):
     split, direct = sorted(gkp.read_rare(STORED), key=lambda result: result.rate)
-    assert (split.method, direct.method, split.descents, split.warning) == ("splitting", "direct", 10, None)
+    assert (split.method, direct.method, split.descents, split.warning) == ("splitting", "direct", 14, None)
     assert split.low < split.rate < split.high < 1e-6 < direct.rate
     path = shutil.copy(STORED, tmp_path)
     [again] = gkp.rare(out=path, **SMALL)
@@ -166,31 +166,10 @@ def test_an_added_round_ignores_what_the_boundaries_spare(rate, spared, observab
 
 @pytest.mark.slow
 def test_a_footprint_is_measured_or_said_to_be_above_threshold(capsys):
-    assert (
-        main(
-            [
-                "footprint",
-                "--squeezing-db",
-                "13.5",
-                "--target-rate",
-                "1e-4",
-                "--seed",
-                "1",
-                "--precision",
-                "0.6",
-                "--json",
-                "--quiet",
-            ]
-        )
-        == 0
-    )
+    line = "footprint --squeezing-db 13.5 --target-rate 1e-4 --seed 1 --precision 0.3 --json --quiet"
+    assert main(line.split()) == 0
     found = json.loads(capsys.readouterr().out)
-    assert (found["distance"], found["modes"], found["gkp_states"], found["extrapolated"]) == (
-        5,
-        74,
-        74,
-        False,
-    )
+    assert [found[key] for key in ("distance", "modes", "gkp_states", "extrapolated")] == [5, 74, 74, False]
     assert found["rates"][0]["low"] > 1e-4 > found["rates"][1]["high"]
     above = gkp.footprint(noise=gkp.Noise(squeezing_db=8), seed=1)
     assert above.distance is None and above.above_threshold and "above threshold" in above.reason
