@@ -9,7 +9,7 @@ from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.rules import Rule
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.matching.engines import Engine
-from surface_gkp_stim.matching.gaps import GapFinder
+from surface_gkp_stim.matching.gaps import GapFinder, gap_finder
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.symptoms import Symptom
 
@@ -63,17 +63,17 @@ class WeightsThenEngine(Method):
         return self.engine.predict(self.rule.weights(residues, detection_events), detection_events)
 
     @functools.cached_property
-    def _gap_finder(self) -> GapFinder:
+    def _find_gaps(self) -> GapFinder:
         if not self.engine.needs_graph:
             raise InputError(NO_GAPS)
-        return GapFinder(self.engine.detectors, self.engine.observables)
+        return gap_finder(self.engine.detectors, self.engine.observables)
 
     def gaps(self, residues: Array, detection_events: Array) -> Array:
-        return self._gap_finder.gaps(self.rule.weights(residues, detection_events), detection_events)
+        return self._find_gaps(self.rule.weights(residues, detection_events), detection_events)
 
     def predict_with_gaps(self, residues: Array, detection_events: Array) -> tuple[Array, Array]:
         shots = self.rule.weights(residues, detection_events), detection_events
-        return self.engine.predict(*shots), self._gap_finder.gaps(*shots)
+        return self.engine.predict(*shots), self._find_gaps(*shots)
 
     def choose(self, residues: Array, detection_events: Array) -> Array:
         return self.engine.choose(self.rule.weights(residues, detection_events), detection_events)

@@ -3,11 +3,13 @@
 Two such matchings differ by an alternating path between two sides of the boundary. So once a shot is matched,
 an alternating tree grows from every side at once, and the gap is the sum of the first two radii that meet.
 The duals prove it exact, as they do the matching. Only that moment is wanted, so an outer blossom keeps
-no cycle. `walks.py` spares most shots this where the trees would have far to grow.
+no cycle. `walks.py` spares most shots this where the trees would have far to grow, and `loops.py` is
+for graphs that have no sides.
 """
 
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -16,8 +18,9 @@ from surface_gkp_stim.compiled.jit import inlined, kernel, routine
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.matching.blossoms import common_ancestor, link_up, set_top
 from surface_gkp_stim.matching.engines import BlossomEngine, NoSolutionError, Workspace
-from surface_gkp_stim.matching.graph import BOUNDARY, MASK_BITS, build_graph
+from surface_gkp_stim.matching.graph import BOUNDARY, MASK_BITS, Graph, build_graph
 from surface_gkp_stim.matching.growth import release_nodes, schedule_node, schedule_region, set_rate
+from surface_gkp_stim.matching.loops import LoopFinder
 from surface_gkp_stim.matching.queue import VANISH
 from surface_gkp_stim.matching.search import (
     extend_tree,
@@ -35,15 +38,24 @@ from surface_gkp_stim.matching.walks import plan_walks, walk_across
 # They do so sooner where all shots have the same weights, which are then alike.
 _SPARSE, _SPARSE_IF_FIXED = 0.13, 0.06
 
+# From weights and detection events, as for an engine. A gap is infinite where no other outcome fits.
+GapFinder: TypeAlias = Callable[[Array, Array], Array]
 
-class GapFinder:
-    def __init__(self, detectors: scipy.sparse.csc_matrix, observables: scipy.sparse.csc_matrix) -> None:
-        if observables.shape[0] > MASK_BITS:
-            # Unlike sets of observables agree in all these random sums once in 2⁶⁴.
-            sums = np.random.default_rng(0).integers(2, size=(MASK_BITS, observables.shape[0]))
-            observables = scipy.sparse.csc_matrix(sums @ observables % 2)
-        graph = build_graph(detectors, observables)
-        self._sides, self._engine = find_sides(graph), BlossomEngine(detectors, observables)
+
+def gap_finder(detectors: scipy.sparse.csc_matrix, observables: scipy.sparse.csc_matrix) -> GapFinder:
+    if observables.shape[0] > MASK_BITS:
+        # Unlike sets of observables agree in all these random sums once in 2⁶⁴.
+        sums = np.random.default_rng(0).integers(2, size=(MASK_BITS, observables.shape[0]))
+        observables = scipy.sparse.csc_matrix(sums @ observables % 2)
+    graph, engine = build_graph(detectors, observables), BlossomEngine(detectors, observables)
+    sides = find_sides(graph)
+    return LoopFinder(graph, engine).gaps if sides is None else PathFinder(graph, engine, sides).gaps
+
+
+class PathFinder:
+    def __init__(self, graph: Graph, engine: BlossomEngine, sides: Sides) -> None:
+        self._sides, self._engine = sides, engine
+        detectors, observables = engine.detectors, engine.observables
         self._walks = plan_walks(graph, self._sides)
         edges = self._sides.leaf_edges
         shape = len(edges), detectors.shape[1]
@@ -55,7 +67,6 @@ class GapFinder:
         self._space = Workspace(closed, detectors.shape[0])
 
     def gaps(self, weights: Array, detection_events: Array) -> Array:
-        """In the units of `weights`, which are as for an engine. Infinite where no other outcome fits."""
         gaps = np.full(len(detection_events), np.nan)
 
         def solve(work: Callable[[Array, Array], Array], shots: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
-from surface_gkp_stim.inputs import Array, InputError
+from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.matching.graph import BOUNDARY, Graph
 
 
@@ -22,15 +22,13 @@ class Sides(NamedTuple):
     loose_edges: Array  # Those that flip an observable and no detector.
 
 
-def find_sides(graph: Graph) -> Sides:
+def find_sides(graph: Graph) -> Sides | None:
+    """None if a closed loop flips an observable."""
     near, far = graph.ends.T
     inner, rim = np.flatnonzero(far != BOUNDARY), np.flatnonzero((far == BOUNDARY) & (near != BOUNDARY))
     part, potentials = _spread_potentials(graph, inner)
     if np.any(potentials[near[inner]] ^ potentials[far[inner]] ^ graph.masks[inner]):
-        raise InputError(
-            "A logical error of this circuit is a closed loop, as on a torus, and matching finds exact gaps "
-            "only for those that end on boundaries. Decode it without gaps."
-        )
+        return None
     flips = graph.masks[rim] ^ potentials[near[rim]]
     pairs, own = np.unique(np.stack([part[near[rim]], flips]), axis=1, return_inverse=True)
     ranks = own.ravel() - np.searchsorted(pairs[0], part[near[rim]])

@@ -3,18 +3,19 @@ import itertools
 import numpy as np
 import pymatching
 import pytest
+import scipy.linalg
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from surface_gkp_stim.compiled.lanes import aligned_zeros, padded
 from surface_gkp_stim.matching import gaps as module
-from surface_gkp_stim.matching.gaps import GapFinder
+from surface_gkp_stim.matching.gaps import gap_finder
 from surface_gkp_stim.matching.state import new_state
 
 
 def finder_for(checks, flips):
-    return GapFinder(*(scipy.sparse.csc_matrix(matrix, dtype=np.uint8) for matrix in (checks, flips)))
+    return gap_finder(*(scipy.sparse.csc_matrix(matrix, dtype=np.uint8) for matrix in (checks, flips)))
 
 
 def gaps_of(finder, weights, fired, *, walks):
@@ -22,7 +23,7 @@ def gaps_of(finder, weights, fired, *, walks):
     rows[:, : weights.shape[1]] = weights
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(module, "_SPARSE", 1 if walks else -1)
-        return finder.gaps(rows, np.ascontiguousarray(fired, np.bool_))
+        return finder(rows, np.ascontiguousarray(fired, np.bool_))
 
 
 def random_graph(random, nodes, inner, outer, observables):
@@ -35,7 +36,7 @@ def random_graph(random, nodes, inner, outer, observables):
     return checks, flips, (flips + random.integers(2, size=(observables, nodes)) @ checks) % 2
 
 
-@settings(max_examples=400)
+@settings(max_examples=600)
 @given(
     st.integers(0, 2**32),
     st.integers(2, 7),
@@ -43,11 +44,14 @@ def random_graph(random, nodes, inner, outer, observables):
     st.integers(0, 5),
     st.integers(1, 3),
     st.booleans(),
+    st.booleans(),
 )
-def test_agrees_with_trying_every_set_of_edges(seed, nodes, inner, outer, observables, loose):
-    """Covers ties, zero and negative weights, parallel edges, several sides and no other outcome."""
+def test_agrees_with_trying_every_set_of_edges(seed, nodes, inner, outer, observables, loose, loops):
+    """Covers ties, zero and negative weights, parallel edges, several sides, loops and no other outcome."""
     random = np.random.default_rng(seed)
     checks, _, flips = random_graph(random, nodes, inner, outer, observables)
+    if loops:
+        flips = random.integers(2, size=flips.shape)
     checks, flips = (
         np.pad(checks, [(0, 0), (0, 1)]),
         np.pad(flips, [(0, 0), (0, 1)], constant_values=int(loose)),
@@ -88,7 +92,8 @@ def test_agrees_with_matching_twice_on_larger_graphs(seed, nodes, density, noise
         expected.append(abs(costs[0] - costs[1]))
     finder = finder_for(checks, flips)
     if tiny_queue:
-        finder._space.state = new_state(finder._space.graph, queue_capacity=1)
+        space = finder.__self__._space
+        space.state = new_state(space.graph, queue_capacity=1)
     for walks in False, True:
         assert gaps_of(finder, weights, fired, walks=walks) == pytest.approx(expected, abs=1e-3)
 
@@ -101,9 +106,31 @@ def test_observables_past_the_sixty_fourth_count():
     )
 
 
-def test_a_closed_logical_loop_is_refused():
-    with pytest.raises(ValueError, match="closed loop"):
-        finder_for([[1, 1, 0], [0, 1, 1], [1, 0, 1]], [[1, 0, 0]])
+@settings(max_examples=40)
+@given(st.integers(0, 2**32), st.integers(2, 4), st.floats(0.02, 0.5), st.floats(0, 0.2))
+def test_agrees_with_trying_every_cycle_of_a_torus(seed, size, noise, absent):
+    random, nodes = np.random.default_rng(seed), np.arange(size**2).reshape(size, size)
+    steps = [np.eye(size**2, dtype=int)[np.roll(nodes, -1, axis).ravel()] for axis in (0, 1)]
+    down, across = (np.eye(size**2, dtype=int) + step for step in steps)
+    checks, faces = np.vstack([down, across]).T, np.hstack([across, down])[1:]
+    flips = scipy.linalg.block_diag((nodes < size).ravel(), (nodes % size == 0).ravel()).astype(int)
+    loops = scipy.linalg.block_diag((nodes % size == 0).ravel(), (nodes < size).ravel())
+    cycles = np.zeros((1, 2 * size**2), bool)
+    for cycle in np.vstack([faces, loops]) == 1:
+        cycles = np.vstack([cycles, cycles ^ cycle])
+    assert not (cycles[-1] @ checks.T % 2).any()
+    weights = random.exponential(3, (4, 2 * size**2)) - 0.3
+    errors = random.random(weights.shape) < noise
+    weights[(random.random(weights.shape) < absent) & ~errors] = np.inf
+    # The cycles come in four blocks, one for each logical outcome.
+    least = np.sort(
+        [
+            np.where(cycles ^ error, row, 0).sum(axis=1).reshape(4, -1).min(axis=1)
+            for row, error in zip(weights, errors, strict=True)
+        ]
+    )
+    found = gaps_of(finder_for(checks, flips), weights, errors @ checks.T % 2, walks=False)
+    assert found == pytest.approx(least[:, 1] - least[:, 0], abs=1e-3)
 
 
 def test_impossible_events_name_their_shot():
