@@ -16,6 +16,7 @@ check() {
     local small=(--distance 3 --basis Z)
     both 8e8 "${small[@]}" --rounds 2 --squeezing-db 16.15
     both 5e8 "${small[@]}" --rounds 1 --squeezing-db 14.1 --decoder gkp-correlated
+    both 1e8 --distance 5 --squeezing-db 13.5 --decoder gkp-correlated
     both 1e9 "${small[@]}" --rounds 2 --code repetition --scheme teleport --squeezing-db 12.25
     both 6e8 "${small[@]}" --rounds 2 --code repetition --scheme teleport --squeezing-db 12.05 --decoder gkp-correlated
     folder=$(mktemp -d)
@@ -33,9 +34,11 @@ curves() {
         --out rare-sampled.csv "${options[@]}"
     "${run[@]}" --distance 7 9 --squeezing-db 13 14 15 --decoder gkp-analog --precision 0.2
     "${run[@]}" --distance 3 5 --squeezing-db 13 14 15 17 --decoder gkp-analog --precision 0.5
-    "${run[@]}" --distance 3 --squeezing-db 13 15 17 --decoder gkp-correlated gkp-closest --precision 0.6
-    "${run[@]}" --distance 5 --squeezing-db 14 --decoder gkp-correlated gkp-closest --precision 0.6
-    "${run[@]}" --distance 5 7 --squeezing-db 13 --decoder gkp-correlated --precision 0.6
+    run+=(--precision 0.5)
+    "${run[@]}" --distance 3 5 --squeezing-db 14 17 --decoder gkp-hard gkp-paper gkp-correlated gkp-closest
+    "${run[@]}" --distance 7 9 --squeezing-db 14 --decoder gkp-hard gkp-paper gkp-correlated
+    "${run[@]}" --distance 11 --squeezing-db 14 --decoder gkp-hard gkp-paper gkp-analog
+    "${run[@]}" --distance 7 --squeezing-db 14 --decoder gkp-closest
 }
 
 # The descents are not kept in git, since footprints.jsonl has the rate at each distance.

@@ -115,11 +115,11 @@ class Design:
         for name, allowed in ("basis", BASES), ("boundary", BOUNDARIES):
             if getattr(options, name) is not None:
                 one_of(name, getattr(options, name), allowed)
-        for name in (
-            name for name, value in options._asdict().items() if value and name not in self._scheme.takes
-        ):
-            takers = [other for other in SCHEMES if name in SCHEMES[other].takes]
-            raise InputError(f"{name} applies to {' and '.join(takers)} only, not to {scheme}. Drop {name}.")
+        for name, value in options._asdict().items():
+            if value and name not in self._scheme.takes:
+                takers = ", ".join(other for other in SCHEMES if name in SCHEMES[other].takes)
+                takers = " and ".join(takers.rsplit(", ", 1))
+                raise InputError(f"{name} applies to {takers} only, not to {scheme}. Drop {name}.")
         if options.boundary == "periodic" and chosen.facts.get("code") != PERIODIC_CODE:
             raise InputError(
                 f"Periodic boundaries are those of the {PERIODIC_CODE} code. Drop the code, or them."

@@ -129,4 +129,4 @@ def shortfall(result: RareRate, precision: float) -> float:
         (1 - result.low / result.rate) / precision,
     )
     trust = max(FEWEST_ANCESTORS / result.ancestors, FEWEST_DESCENTS / result.descents)
-    return max(width**2, trust if result.warning else 0.0)
+    return max(width**2, trust if result.method == "splitting" else 0.0)

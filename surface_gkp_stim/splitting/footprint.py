@@ -34,6 +34,8 @@ _FEWEST_ROUNDS, _LONGER = 4, 3
 _DECISIVE = 11
 # A measurement takes this power of d: three for the circuit, and more for the levels and their scatter.
 _COST_POWER = 4.5
+# That guess fails over a longer leap in d, and a measurement that time cuts short counts for nothing.
+_LEAP = 1.6
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -179,23 +181,18 @@ class _Search:
         elif needed > last and len(rates) < 3:
             wanted = [last + 2]
         else:
-            wanted = [needed - 2, needed, *range(min(needed - 4, 2 * last + 1), last, -2)]
-        return next(
-            (
-                d
-                for d in wanted
-                if d not in self._seconds and _SMALLEST <= d <= 2 * last + 1 and self._fits(d)
-            ),
-            None,
-        )
+            wanted = [needed - 2, needed, *range(min(needed - 4, _LARGEST), last, -2)]
+        furthest = max(last + 2, _LEAP * last)
+        untried = (d for d in wanted if d not in self._seconds and _SMALLEST <= d <= furthest)
+        return next(filter(self._fits, untried), None)
 
     def _fits(self, distance: int) -> bool:
-        """A fifth of the time is kept for refining, once there are two distances to go on from."""
+        """Some time is kept for a bad guess or for refining, once there are two distances to go on from."""
         if len(self._seconds) < 2 or distance in self._stored:
             return True
         nearest = min(self._seconds, key=lambda d: abs(d - distance))
         seconds = self._seconds[nearest] * (distance / nearest) ** _COST_POWER
-        return distance <= _LARGEST and seconds < 0.8 * (self._goal.deadline - time.time())
+        return distance <= _LARGEST and seconds < 0.7 * (self._goal.deadline - time.time())
 
     def _unclear(self, rates: list[RoundRate], target: float) -> list[int]:
         needed = reach(rates, target).distance
