@@ -10,7 +10,7 @@ import numpy as np
 from surface_gkp_stim.splitting.estimates import RareRate
 
 _SATURATED = 0.9
-_DISTANCES_USED = 3
+DISTANCES_USED = 3
 _MOST_DISTANCE = 2001
 
 
@@ -72,7 +72,7 @@ def reach(rates: Sequence[RoundRate], target: float) -> Reach:
     """Past the largest distance, it goes on with the mean, steepest and gentlest of the last steps."""
     if not rates:
         return Reach(None, None, None)
-    used, slopes = [each for each in rates[-_DISTANCES_USED:] if each.rate < 1], [0.0] * 3
+    used, slopes = [each for each in rates[-DISTANCES_USED:] if each.rate < 1], [0.0] * 3
     if trend(rates) < 0 and len(used) > 1:
         steps = [_slope(*pair) for pair in itertools.pairwise(used)]
         slopes = [_slope(used[0], used[-1])[0], min(s - m for s, m in steps), max(s + m for s, m in steps)]
@@ -82,7 +82,7 @@ def reach(rates: Sequence[RoundRate], target: float) -> Reach:
         logs = np.interp(distances, known, values) + slope * np.maximum(distances - known[-1], 0)
         found.append(next(iter(distances[logs <= math.log(target)].tolist()), None))
     best, least, most = found
-    if best and len(used) < _DISTANCES_USED and (most is None or most > known[-1]):
+    if best and len(used) < DISTANCES_USED and (most is None or most > known[-1]):
         # One step cannot show how the factor changes, and the first is often unlike the rest.
         least, most = min(least or best, known[-1] + 2), None
     return Reach(best, least, most) if best else Reach(None, None, None)
