@@ -1,9 +1,10 @@
 """Prints the cost of gaps and of edge weights, and how well the gap predicts failure.
 
-python benchmarks/confidence.py [speed] [prediction] [search]
+python benchmarks/confidence.py [speed] [loops] [prediction] [search]
 """
 
 import time
+from functools import partial
 
 import numpy as np
 import scipy.special
@@ -65,6 +66,21 @@ def speed() -> None:
             *(gap_cost(gkp.Decoder(model, name), seen) for name in MATCHERS),
             weight_cost(model, seen),
         )
+
+
+def loops() -> None:
+    header("periodic", "d", "dB", "gaps, ms per shot", "over decoding")
+    for scheme, d, decibels in ("cluster", 5, 10.7), ("macronode", 7, 10.2):
+        noise = gkp.Noise(squeezing_db=decibels)
+        model = gkp.ShiftModel(
+            gkp.surface_gkp_circuit(distance=d, noise=noise, scheme=scheme, boundary="periodic")
+        )
+        shots, decoder = gkp.Sampler(model, seed=SEED).sample(64), gkp.Decoder(model)
+        seen = {"residues": shots.residues, "detection_events": shots.detection_events}
+        gaps, decoding = median_seconds(
+            *(partial(call, **seen) for call in (decoder.gaps, decoder.decode_batch))
+        )
+        row(scheme, d, decibels, float(1e3 * gaps / 64), float(gaps / decoding))
 
 
 def gap_cost(decoder: gkp.Decoder, seen: dict) -> float:
@@ -129,4 +145,4 @@ def search() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, speed, prediction, search)
+    run_sections(__doc__, speed, loops, prediction, search)

@@ -38,7 +38,6 @@ curves() {
     "${run[@]}" --distance 3 5 --squeezing-db 14 17 --decoder gkp-hard gkp-paper gkp-correlated gkp-closest
     "${run[@]}" --distance 7 9 --squeezing-db 14 --decoder gkp-hard gkp-paper gkp-correlated
     "${run[@]}" --distance 11 --squeezing-db 14 --decoder gkp-hard gkp-paper gkp-analog
-    "${run[@]}" --distance 7 --squeezing-db 14 --decoder gkp-closest
 }
 
 # The descents are not kept in git, since footprints.jsonl has the rate at each distance.

@@ -60,6 +60,9 @@ class DistanceSearch:
             rates = sorted(self._rates.values())
             if distance := self._next_distance(rates, target):
                 self._measure([distance], max(_ROUGH, self._goal.precision))
+                if distance not in self._rates:
+                    # The two runs came out too close to tell what a round adds.
+                    self._measure([distance], _ROUGH / 2)
             elif unclear := [d for d in self._unclear(rates, target) if d not in self._refined]:
                 self._refined.update(unclear)
                 self._measure(unclear, self._goal.precision)

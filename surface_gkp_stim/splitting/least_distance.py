@@ -44,10 +44,8 @@ def added_round(
     short, long = (
         -full * np.log1p(-np.minimum(own, 0.999)) / (rounds[1] - rounds[0]) for own in (short, long)
     )
-    if (rate := float(long[1] - short[1])) <= 0:
-        return None
-    down, up = np.hypot(np.diff(long), np.diff(short)[::-1]).tolist()
-    return RoundRate(distance, rounds, rate, max(rate - down, rate / 10), rate + up)
+    rate, (down, up) = float(long[1] - short[1]), np.hypot(np.diff(long), np.diff(short)[::-1]).tolist()
+    return RoundRate(distance, rounds, rate, rate - down, rate + up) if down < 0.9 * rate else None
 
 
 def _slope(a: RoundRate, b: RoundRate) -> tuple[float, float]:

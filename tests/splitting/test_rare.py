@@ -164,6 +164,11 @@ def test_an_added_round_ignores_what_the_boundaries_spare(rate, spared, observab
     assert found.low < found.rate == pytest.approx(rate, rel=1e-6, abs=0) and found.rate < found.high
 
 
+def test_runs_whose_intervals_overlap_give_no_cost_of_a_round():
+    runs = [RareRate(decoder="", metadata={}, rate=p, low=p / 1.6, high=1.6 * p) for p in (1e-3, 1.5e-3)]
+    assert added_round(3, (4, 12), runs, 2) is None
+
+
 @pytest.mark.slow
 def test_a_footprint_is_measured_or_said_to_be_above_threshold(capsys):
     line = "footprint --squeezing-db 13.5 --target-rate 1e-4 --seed 1 --precision 0.3 --json --quiet"
