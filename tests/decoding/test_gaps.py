@@ -26,8 +26,9 @@ CHAIN = """
 @pytest.mark.parametrize(
     "name", ["gkp-hard", "gkp-paper", "gkp-analog", "gkp-correlated", "gkp-analog-pymatching"]
 )
-def test_matching_gaps_are_those_of_enumerating_the_edge_weights(name):
-    model = surface_model(3, sigma=0.5, scheme="code-capacity")
+@pytest.mark.parametrize(("code", "d"), [("surface", 3), ("toric", 2)])
+def test_matching_gaps_are_those_of_enumerating_the_edge_weights(name, code, d):
+    model = surface_model(d, sigma=0.5, scheme="code-capacity", code=code)
     shots, decoder = gkp.Sampler(model, seed=1).sample(100), gkp.Decoder(model, name)
     weights, checks, flips = decoder.edge_weights(**seen(shots))
     subsets = np.array(list(itertools.product([0, 1], repeat=checks.shape[1])), np.uint8)
