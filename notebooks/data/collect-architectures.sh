@@ -21,6 +21,9 @@ sweep "${capacity[@]}" --code color --distance 5 7 9 --sigma 0.56:0.62:0.015 --d
 gates=(architectures.csv --max-shots 40000 --max-errors 2000)
 sweep "${gates[@]}" --code toric --scheme teleport --distance 5 7 9 --squeezing-db 9.5:9.9:0.1 --decoder gkp-correlated
 sweep "${gates[@]}" --lattice hexagonal --scheme teleport --distance 7 9 11 --squeezing-db 9.8:10.4:0.15 --decoder gkp-correlated
+color=(architectures.csv --code color --distance 5 7 9 --decoder gkp-closest --max-errors 120)
+sweep "${color[@]}" --squeezing-db 9.3:9.7:0.2 --max-shots 3000
+sweep "${color[@]}" --squeezing-db 9.9 10.1 --max-shots 8000
 
 # At the two postselected thresholds that arXiv:1908.03579 lists for cluster states.
 gaps=(postselection.csv --scheme cluster --distance 5 --squeezing-db 8.3 9.8 --gaps)

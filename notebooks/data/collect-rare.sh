@@ -42,14 +42,15 @@ curves() {
 
 # The descents are not kept in git, since footprints.jsonl has the rate at each distance.
 footprints() {
-    local rows=() design scheme decoder decibels
-    for design in "teleport gkp-correlated 11 12 13 14" "cluster gkp-correlated 11 12 13 14" \
-        "macronode gkp-correlated 11 12 13 14 15" "steane gkp-correlated 13 14 15 16" "steane gkp-analog 13 14 15 16" \
-        "teleport gkp-analog 12 13 14 15" "cluster gkp-analog 12 13 14 15" "macronode gkp-analog 12 13 14 15"; do
-        read -r scheme decoder decibels <<< "$design"
+    local rows=() design scheme decoder seconds decibels
+    for design in "teleport gkp-correlated 400 11 12 13 14" "cluster gkp-correlated 600 11 12 13 14" \
+        "macronode gkp-correlated 200 11 12 13 14 15" "steane gkp-correlated 900 13 14 15 16" \
+        "steane gkp-analog 200 13 14 15 16" "teleport gkp-analog 200 12 13 14 15" \
+        "cluster gkp-analog 200 12 13 14 15" "macronode gkp-analog 200 12 13 14 15"; do
+        read -r scheme decoder seconds decibels <<< "$design"
         for squeezing in $decibels; do
             rows+=("{\"scheme\": \"$scheme\", \"squeezing_db\": $squeezing, \"footprint\": $(
-                surface-gkp footprint --scheme "$scheme" --decoder "$decoder" --squeezing-db "$squeezing" --max-seconds 200 \
+                surface-gkp footprint --scheme "$scheme" --decoder "$decoder" --squeezing-db "$squeezing" --max-seconds "$seconds" \
                     --precision 0.3 --seed 1 --json --out "descents-$scheme-$decoder.csv" "${options[@]}" | tr -d '\n' | tr -s ' '
             )}")
             printf '%s\n' "${rows[@]}" > footprints.jsonl

@@ -79,7 +79,11 @@ class DistanceSearch:
         else:
             wanted = [needed - 2, needed, *range(min(needed - 4, _LARGEST), last, -2)]
         furthest = max(last + 2, _LEAP * last)
-        untried = (d for d in wanted if d not in self._seconds and SMALLEST <= d <= furthest)
+        wanted = [d for d in wanted if SMALLEST <= d <= furthest]
+        # A run that resumes may take another way, and must not pass by what the file holds.
+        if needed is not None and needed > last:
+            wanted += [d for d in range(last + 2, _LARGEST + 1, 2) if d in self._stored]
+        untried = (d for d in wanted if d not in self._seconds)
         return next(filter(self._fits, untried), None)
 
     def _fits(self, distance: int) -> bool:

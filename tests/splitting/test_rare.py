@@ -170,6 +170,18 @@ def test_runs_whose_intervals_overlap_give_no_cost_of_a_round():
 
 
 @pytest.mark.slow
+def test_a_footprint_with_no_time_left_uses_every_distance_in_its_file(tmp_path):
+    options = {"out": tmp_path / "r.csv", "seed": 1, "precision": 0.5, "workers": 1}
+    noise, scheme = gkp.Noise(sigma=0.4), "code-capacity"
+    for rounds in 4, 12:
+        gkp.rare(distances=[3, 5], rounds=rounds, noises=[noise], schemes=[scheme], **options)
+    for rounds in 5, 15:
+        gkp.rare(distances=[9], rounds=rounds, noises=[noise], schemes=[scheme], **options)
+    found = gkp.footprint(noise=noise, scheme=scheme, max_seconds=0, **options)
+    assert [each.distance for each in found.rates] == [3, 5, 9] and found.extrapolated
+
+
+@pytest.mark.slow
 def test_a_footprint_is_measured_or_said_to_be_above_threshold(capsys):
     line = "footprint --squeezing-db 13.5 --target-rate 1e-4 --seed 1 --precision 0.3 --json --quiet"
     assert main(line.split()) == 0
