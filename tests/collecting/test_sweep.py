@@ -38,6 +38,8 @@ class Sweeps:
             f"sweep --distance 3 --sigma-gkp 0.2 --max-shots {shots} --out {self.path} --quiet".split()
         )
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        # Tests that run as a shell's background job would otherwise pass on its deafness to Ctrl-C.
+        options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
         self.started.append(subprocess.Popen([*COMMAND, *arguments, *more], **pipes, **options))
         return self.started[-1]
 
