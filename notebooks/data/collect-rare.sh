@@ -33,8 +33,8 @@ curves() {
     surface-gkp sweep --distance 3:9 --squeezing-db 11.5 12 12.5 --max-shots 300000 --max-errors 300 --seed 1 \
         --out rare-sampled.csv "${options[@]}"
     "${run[@]}" --distance 7 9 --squeezing-db 13 14 15 --decoder gkp-analog --precision 0.2
-    "${run[@]}" --distance 3 5 --squeezing-db 13 14 15 17 --decoder gkp-analog --precision 0.5
     run+=(--precision 0.5)
+    "${run[@]}" --distance 3 5 --squeezing-db 13 14 15 17 --decoder gkp-analog
     "${run[@]}" --distance 3 5 --squeezing-db 14 17 --decoder gkp-hard gkp-paper gkp-correlated gkp-closest
     "${run[@]}" --distance 7 9 --squeezing-db 14 --decoder gkp-hard gkp-paper gkp-correlated
     "${run[@]}" --distance 11 --squeezing-db 14 --decoder gkp-hard gkp-paper gkp-analog

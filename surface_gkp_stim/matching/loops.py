@@ -18,6 +18,7 @@ from surface_gkp_stim.compiled.sparse import chunk_size
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.matching.engines import BlossomEngine
 from surface_gkp_stim.matching.graph import BOUNDARY, MASK_BITS, Graph
+from surface_gkp_stim.symptoms import incidence
 
 # A bound this near the best cycle, as a share of the largest weight, differs from it by rounding.
 _TIE = 1e-5
@@ -66,14 +67,10 @@ class _Cover:
         first = 2 * places.reshape(-1, 2)
         self._terminals = first[: self._seam].copy()
         first[: self._seam, 1] += 1
-        rows = np.concatenate([first, first ^ 1, self._terminals])
-        real = np.flatnonzero(rows[:, 0] != rows[:, 1])
-        detectors = scipy.sparse.csc_matrix(
-            (np.ones(2 * len(real), np.uint8), (rows[real].ravel(), real.repeat(2))),
-            (2 * len(nodes), len(rows)),
-        )
-        self._engine = BlossomEngine(detectors, scipy.sparse.csc_matrix((0, len(rows)), dtype=np.uint8))
-        self._weights = aligned_zeros(chunk_size(len(rows)), padded(len(rows)))
+        columns = np.concatenate([first, first ^ 1, self._terminals]).tolist()
+        detectors = incidence([sorted({a} ^ {b}) for a, b in columns], 2 * len(nodes))
+        self._engine = BlossomEngine(detectors, incidence([()] * len(columns), 0))
+        self._weights = aligned_zeros(chunk_size(len(columns)), padded(len(columns)))
 
     def lightest(self, all_costs: Array, best: float) -> float:
         """The weight of the lightest cycle, or `best` if that is less."""
