@@ -102,16 +102,15 @@ def _given_code(checks: Any, distance: Any) -> Chosen:
 class Design:
     """Attributes:
     facts: What the metadata says of it, besides its noise.
+    timed_stages: The durations that its scheme has a stage for.
     """
 
     def __init__(
         self, chosen: Chosen, scheme: str, options: Options, rounds: int | None, hardware: Hardware
     ) -> None:
-        self._code, self._scheme, self.hardware = (
-            chosen.code,
-            SCHEMES[one_of("scheme", scheme, SCHEMES)],
-            hardware,
-        )
+        self._code = chosen.code
+        self._scheme = SCHEMES[one_of("scheme", scheme, SCHEMES)]
+        self.hardware = hardware
         for name, allowed in ("basis", BASES), ("boundary", BOUNDARIES):
             if getattr(options, name) is not None:
                 one_of(name, getattr(options, name), allowed)
@@ -126,13 +125,11 @@ class Design:
             )
         if "boundary" in self._scheme.takes:
             options = options._replace(boundary=options.boundary or BOUNDARIES[0])
-        longest = max(chosen.facts.get(key, 0) for key in ("d", "dx", "dz"))
-        self._options, self.rounds = (
-            options,
-            whole_number(
-                "rounds", self._scheme.default_rounds(longest) if rounds is None else rounds, 1, _MAX_ROUNDS
-            ),
-        )
+        self._options = options
+        if rounds is None:
+            rounds = self._scheme.default_rounds(max(chosen.facts.get(key, 0) for key in ("d", "dx", "dz")))
+        self.rounds = whole_number("rounds", rounds, 1, _MAX_ROUNDS)
+        self.timed_stages = self._scheme.timed_stages
         self._scheme.check(self._code, hardware, options, self.rounds)
         flags = {name: True for name in ("all_sum", "reuse_check_modes") if getattr(options, name)}
         words = {name: word for name in ("basis", "boundary") if (word := getattr(options, name))}

@@ -7,7 +7,7 @@ import stim
 
 from surface_gkp_stim.building.design import Design, choose_code
 from surface_gkp_stim.building.hardware import Hardware
-from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.building.noise import Noise, warn_of_untimed_stages
 from surface_gkp_stim.building.schemes.scheme import Options
 from surface_gkp_stim.building.schemes.table import DEFAULT_SCHEME, scheme_named
 from surface_gkp_stim.model.origin import split_origin
@@ -44,7 +44,8 @@ def surface_gkp_circuit(
         checks: Any CSS code instead: a file with H_X and H_Z, or a pair of matrices or files.
         lattice, aspect: "square", the default, "hexagonal", or "rectangular" with its aspect λ.
         basis: "X" or "Z" gives an experiment that a lab could run instead: noisy product states, the rounds,
-            and noisy readout of the data. Its observables are those logical operators.
+            and noisy readout of the data. Its observables are those logical operators. Code capacity stays
+            ideal, and only keeps those observables.
         boundary: Of a cluster state: "open", the default, or "periodic" in space and time.
         all_sum: Use SUM where the code's schedule has inverse SUM, which amplifies noise but suits the
             decoders that use correlations.
@@ -57,7 +58,9 @@ def surface_gkp_circuit(
     """
     hardware = Hardware(noise, mode_noise, lattice, aspect, mode_lattice)
     options = Options(basis, boundary, all_sum, reuse_check_modes)
-    return Design(choose_code(code, distance, checks, boundary), scheme, options, rounds, hardware).circuit()
+    design = Design(choose_code(code, distance, checks, boundary), scheme, options, rounds, hardware)
+    warn_of_untimed_stages(hardware.noises, design.timed_stages)
+    return design.circuit()
 
 
 def read_origin(circuit: stim.Circuit) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """The noise strengths of a mode."""
 
 import math
+import warnings
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +21,7 @@ from surface_gkp_stim.model.tags import MAX_SIGMA
 
 # The figures that stand in for σ_gkp or for a stage's strength.
 _SETTING = ("mean_photons", "envelope", *DURATIONS)
+_STAGE_NAMES = {"t_prep": "preparation", "t_gate": "gates", "t_readout": "readout"}
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -158,6 +161,26 @@ def added_strengths(noise: Noise) -> dict[str, float]:
 def shared_sigma(noise: Noise) -> float | None:
     """σ, if preparation, gates and readout are equally noisy."""
     return noise.sigma_c if noise.sigma_p == noise.sigma_c == noise.sigma_m else None
+
+
+def warn_of_untimed_stages(noises: Iterable[Noise], durations: Container[str] = DURATIONS) -> None:
+    """One notice for all these noises. `durations` are those that the circuits have a stage for."""
+    timed = [noise for noise in noises if noise.t1 is not None]
+    missing = [
+        name for name in DURATIONS if name in durations and any(_lacks(noise, name) for noise in timed)
+    ]
+    if missing:
+        stages = " and ".join(_STAGE_NAMES[name] for name in missing)
+        flags = " and ".join(f"--{name.replace('_', '-')}" for name in missing)
+        warnings.warn(
+            f"--t1 is given without {flags}, so modes are noiseless during {stages}. Give each duration, "
+            "or 0 if that is meant.",
+            stacklevel=3,
+        )
+
+
+def _lacks(noise: Noise, duration: str) -> bool:
+    return getattr(noise, duration) is None and getattr(noise, FIGURES[duration].strength) == 0
 
 
 def require_noise(*values: object) -> None:

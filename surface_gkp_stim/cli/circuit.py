@@ -2,7 +2,7 @@ import argparse
 
 from surface_gkp_stim.building.design import Design, choose_code
 from surface_gkp_stim.building.hardware import Hardware
-from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.building.noise import Noise, warn_of_untimed_stages
 from surface_gkp_stim.building.schemes.scheme import Options
 from surface_gkp_stim.building.schemes.table import DEFAULT_SCHEME
 from surface_gkp_stim.cli.design_options import add_design_options, add_lattice_options, distance
@@ -42,4 +42,5 @@ def run(options: argparse.Namespace) -> None:
     if options.count:
         write_text("{} modes, {} GKP states per round".format(*design.cost()), options.out)
     else:
+        warn_of_untimed_stages([noise], design.timed_stages)
         write_text(design.circuit(), options.out)

@@ -52,7 +52,8 @@ def add_family_options(group: Options, **how: Any) -> None:
         "--basis",
         type=str.upper,
         choices=BASES,
-        help="prepare and read the data with noise, in this basis (default: ideal boundaries)",
+        help="prepare and read the data with noise, in this basis (default: ideal boundaries); "
+        "for code capacity, count only this basis's observables",
         **how,
     )
     group.add_argument(

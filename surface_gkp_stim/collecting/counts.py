@@ -15,13 +15,12 @@ _MASK = "obs_mistake_mask="
 _SINGLE = re.compile(r"obs_mistakes=\d+/(\d+)")
 _GAP, _GAP_ERRORS, _SEED = "gap=", "gap_errors=", "starts_of_seed="
 _LARGEST_GAP = 2048
-# An X error flips the Z observable.
-_LOGICAL = {"logical_x": (True, False), "logical_y": (True, True), "logical_z": (False, True)}
 
 
 def count_mistakes(failed: Array, bases: Mapping[int, str]) -> collections.Counter[str]:
     """`failed` has a row of wrong observables for each failed shot."""
-    counts, width = collections.Counter[str](), failed.shape[1]
+    counts = collections.Counter[str]()
+    width = failed.shape[1]
     if width <= _MOST_FOR_MASKS:
         letters = np.where(failed, ord("E"), ord("_")).astype(np.uint8)
         for mask, count in collections.Counter(letters.view(f"S{width}").ravel().tolist()).items():
@@ -29,11 +28,13 @@ def count_mistakes(failed: Array, bases: Mapping[int, str]) -> collections.Count
     else:
         for index, count in enumerate(failed[:, :_MOST_COUNTED].sum(axis=0).tolist()):
             counts[f"obs_mistakes={index}/{width}"] = count
-    # Logical X, Y and Z are told apart only for one logical qubit with both observables marked.
-    if sorted(bases.values()) == ["X", "Z"]:
-        z_and_x = failed[:, sorted(bases, key=bases.__getitem__, reverse=True)]
-        for kind, pattern in _LOGICAL.items():
-            counts[kind] = int((z_and_x == pattern).all(axis=1).sum())
+    if set(bases.values()) == {"X", "Z"}:
+        # An X error flips a Z observable.
+        has_x = failed[:, [index for index in bases if bases[index] == "Z"]].any(axis=1)
+        has_z = failed[:, [index for index in bases if bases[index] == "X"]].any(axis=1)
+        counts["logical_x"] = int(np.count_nonzero(has_x & ~has_z))
+        counts["logical_y"] = int(np.count_nonzero(has_x & has_z))
+        counts["logical_z"] = int(np.count_nonzero(has_z & ~has_x))
     return counts
 
 

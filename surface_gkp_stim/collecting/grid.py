@@ -9,7 +9,7 @@ import stim
 from surface_gkp_stim.building.codes.check_files import is_path
 from surface_gkp_stim.building.design import Design, choose_code
 from surface_gkp_stim.building.hardware import Hardware
-from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.building.noise import Noise, warn_of_untimed_stages
 from surface_gkp_stim.building.schemes.scheme import Options
 from surface_gkp_stim.building.schemes.table import DEFAULT_LIFT_SCHEME, DEFAULT_SCHEME
 from surface_gkp_stim.collecting.points import Point, built_point, lifted_points, read_given, tagged_point
@@ -108,7 +108,9 @@ class Grid:
 
     def points(self) -> list[Point]:
         if not self._circuits:
-            return _built_points(self.designs())
+            designs = self.designs()
+            warn_of_untimed_stages(self._noises, {name for design in designs for name in design.timed_stages})
+            return _built_points(designs)
         given = [read_given(circuit, index) for index, circuit in enumerate(self._circuits)]
         if not self._noises:
             return list(map(tagged_point, given))

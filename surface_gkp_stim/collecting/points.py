@@ -101,7 +101,10 @@ def tagged_point(given: Given) -> Point:
     circuit, named, source, masks = given
     with blaming(source):
         if not is_tagged(circuit):
-            raise InputError("A plain qubit circuit has no shifts. Give noise too, and the sweep lifts it.")
+            raise InputError(
+                "A plain qubit circuit has no shifts. Give noise too, and it is lifted. --sigma-gkp 0 leaves "
+                "it only its own Pauli noise."
+            )
         metadata, earlier = circuit_metadata(circuit, named), version_1_metadata(circuit, named)
         return Point(_as_workers_get_it(circuit), metadata, source, earlier, masks)
 

@@ -1,12 +1,13 @@
 """Every code, scheme and lattice, verified by Stim and by the literal simulator."""
 
+import collections
 import itertools
 
 import numpy as np
 import pytest
 import scipy.sparse
 import stim
-from helpers import assert_rate, tagged
+from helpers import assert_rate, collect, tagged
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from ldpc import mod2
@@ -70,7 +71,7 @@ def test_every_code_in_every_scheme(options, qubits, logicals, distances, scheme
         with pytest.raises(ValueError, match="xzzx"):
             build(scheme, **options)
         return
-    for basis in [None] if scheme == "code-capacity" else [None, "Z", "X"]:
+    for basis in None, "Z", "X":
         circuit = build(scheme, **options, basis=basis, rounds=3)
         # Stim refuses a detector or an observable that is not deterministic.
         circuit.detector_error_model()
@@ -116,6 +117,33 @@ def test_each_code_has_its_parameters(options, qubits, logicals, distances):
                 lightest = min([lightest, *(weight + other for key, other in known.items() if key != total)])
                 known.setdefault(total, weight)
         assert lightest == distance
+
+
+@pytest.mark.parametrize("options", [{"code": "toric", "distance": 3}, {"code": "xzzx", "distance": 3}])
+def test_a_basis_at_code_capacity_keeps_half_the_observables_of_the_same_experiment(options):
+    both, in_z, in_x = (
+        gkp.ShiftModel(build("code-capacity", **options, lattice="hexagonal", basis=basis))
+        for basis in (None, "Z", "X")
+    )
+    for model in in_z, in_x:
+        assert (model.covariance() != both.covariance()).nnz == 0
+        assert (model.detector_matrix != both.detector_matrix).nnz == 0
+    halves = scipy.sparse.vstack([in_z.observable_matrix, in_x.observable_matrix])
+    assert (halves != both.observable_matrix).nnz == 0
+
+
+def test_logical_x_y_and_z_are_counted_for_several_logical_qubits():
+    circuit = build("code-capacity", code="toric", distance=3, noise=gkp.Noise(sigma=0.55))
+    stats = collect(gkp.ShiftModel(circuit), "gkp-analog", 2000)
+    expected = collections.Counter()
+    for key, count in stats.custom_counts.items():
+        if key.startswith("obs_mistake_mask="):
+            kind = {(True, False): "x", (True, True): "y", (False, True): "z"}[
+                "E" in key[-4:-2], "E" in key[-2:]
+            ]
+            expected[f"logical_{kind}"] += count
+    assert len(expected) == 3 and expected.total() == stats.errors
+    assert expected.items() <= stats.custom_counts.items()
 
 
 @pytest.mark.parametrize(("name", "distance", "size"), [("[[144,12,12]]", 12, 144), ("bicycle", 6, 72)])

@@ -3,6 +3,8 @@
 import dataclasses
 import math
 import pickle
+import re
+import warnings
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from hypothesis import strategies as st
 from literal import response
 
 import surface_gkp_stim as gkp
+from surface_gkp_stim.collecting.grid import Grid
 from surface_gkp_stim.collecting.points import read_given, tagged_point
 from surface_gkp_stim.gkp.device import FIGURES, from_width, to_width
 
@@ -135,8 +138,46 @@ def test_an_added_round_costs_the_same_whatever_the_boundaries():
     assert_rate(decays["Z"] * shots, shots, decays[None], reference_error=math.sqrt(2 * decays[None] / shots))
 
 
-def test_a_basis_needs_a_real_experiment():
-    with pytest.raises(ValueError, match="Drop basis"):
-        built(gkp.Noise(sigma=0.5), scheme="code-capacity", basis="Z")
+@pytest.mark.parametrize("scheme", ["cluster", "macronode"])
+@pytest.mark.parametrize("basis", "XZ")
+@pytest.mark.parametrize("rounds", [1, 3])
+def test_in_a_cluster_state_every_outcome_has_loss_and_inefficiency(scheme, basis, rounds):
+    def variances(**figure):
+        return gkp.ShiftModel(built(gkp.Noise(**figure), scheme=scheme, basis=basis, rounds=rounds)).variances
+
+    lossy = variances(loss=0.125)
+    assert lossy == pytest.approx(variances(efficiency=0.8))
+    # A macronode's outcome is a sum over up to four modes.
+    assert set((lossy / 0.125).round(9)) <= ({1} if scheme == "cluster" else {1, 2, 3, 4})
+    assert lossy[-9:] == pytest.approx(0.125)
+
+
+@pytest.mark.parametrize(
+    ("figures", "schemes", "stages"),
+    [
+        ({"t_gate": 1, "t_readout": 2}, ["steane", "teleport"], "preparation"),
+        ({"t_gate": 1}, ["cluster", "teleport"], "preparation and readout"),
+        ({"t_gate": 1}, ["cluster"], "readout"),
+        ({"t_gate": 1, "t_readout": 2}, ["cluster"], None),
+        ({"t_gate": 1, "t_prep": 0, "sigma_m": 0.1}, ["steane"], None),
+    ],
+)
+def test_a_lifetime_without_some_durations_gets_one_notice(figures, schemes, stages):
+    noises = [gkp.Noise(t1=t1, **figures) for t1 in (100, 200)]
+    actions = [
+        Grid(distances=[2, 3], noises=noises, schemes=schemes).points,
+        lambda: built(noises[0], scheme=schemes[-1]),
+    ]
+    if "cluster" not in schemes:
+        actions.append(Grid(circuits=[REPETITION] * 2, noises=noises, schemes=schemes).points)
+    for action in actions:
+        with warnings.catch_warnings(record=True) as notices:
+            warnings.simplefilter("always")
+            action()
+        said = re.findall(r"noiseless during (.*?)\.", " ".join(str(notice.message) for notice in notices))
+        assert said == ([stages] if stages else [])
+
+
+def test_a_basis_is_x_or_z():
     with pytest.raises(ValueError, match="one of X, Z"):
         built(gkp.Noise(), basis="Y")

@@ -5,17 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 Place: TypeAlias = tuple[float, float]
-# For each of "Z" and "X", the data modes of each logical operator. Those at one index anticommute.
-Logicals: TypeAlias = Mapping[str, Sequence[Sequence[int]]]
+# An operator's letter on each mode that it acts on.
+Paulis: TypeAlias = Mapping[int, str]
+# For each of "Z" and "X", each logical operator: its data modes, with their letters if the basis does not
+# give them. Those at one index anticommute.
+Logicals: TypeAlias = Mapping[str, Sequence[Sequence[int] | Paulis]]
 
 
 class Check(NamedTuple):
     basis: str
     place: Place
     partners: tuple[int | None, ...]  # The data mode that it meets in each layer of gates.
-    inverted: frozenset[int] = (
-        frozenset()
-    )  # The layers in which that is an inverse SUM, so that shifts cancel.
+    # The layers in which that is an inverse SUM, so that shifts cancel.
+    inverted: frozenset[int] = frozenset()
+    # Given where the basis does not say them. The basis is then X, that of the check's own mode.
+    letters: Paulis | None = None
 
     @property
     def support(self) -> list[int]:
@@ -24,7 +28,7 @@ class Check(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Code:
-    """A CSS code with its schedule. Data modes come first, and then a mode for each check, Z before X.
+    """A stabilizer code with its schedule. Data modes come first, and then a mode for each check, Z before X.
 
     Attributes:
         turned: The data modes on which X and Z change places.
@@ -47,6 +51,15 @@ class Code:
     def layers(self) -> range:
         return range(len(self.checks[0].partners) if self.checks else 0)
 
+    @property
+    def has_mixed_checks(self) -> bool:
+        """Whether its checks have letters of their own, so that no product state is known to fix any."""
+        return any(check.letters for check in self.checks)
+
+    @property
+    def is_css(self) -> bool:
+        return not self.turned and not self.has_mixed_checks
+
     def numbered_checks(self, basis: str = "ZX") -> list[tuple[int, Check]]:
         """Each with its mode."""
         return [pair for pair in enumerate(self.checks, len(self.places)) if pair[1].basis in basis]
@@ -55,8 +68,13 @@ class Code:
         """The Pauli that an operator of this basis has on a data mode."""
         return other_basis(basis) if mode in self.turned else basis
 
-    def product(self, basis: str, modes: Sequence[int]) -> str:
-        return "*".join(f"{self.letter(basis, mode)}{mode}" for mode in modes)
+    def paulis(self, basis: str, modes: Sequence[int] | Paulis) -> Paulis:
+        if isinstance(modes, Mapping):
+            return modes
+        return {mode: self.letter(basis, mode) for mode in modes}
+
+    def product(self, basis: str, modes: Sequence[int] | Paulis) -> str:
+        return "*".join(f"{letter}{mode}" for mode, letter in self.paulis(basis, modes).items())
 
 
 def other_basis(basis: str) -> str:

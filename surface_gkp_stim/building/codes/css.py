@@ -66,7 +66,7 @@ def lightest_logical(matrices: Matrices, logicals: Logicals) -> int:
     random, lightest = np.random.default_rng(0), count
     for basis in "ZX":
         checks = _bits(matrices[other_basis(basis)])
-        rivals = np.array([np.isin(np.arange(count), modes) for modes in logicals[other_basis(basis)]])
+        rivals = np.array([np.isin(range(count), [*modes]) for modes in logicals[other_basis(basis)]])
         for _ in range(min(_TRIALS_PER_QUBIT * count, math.ceil(_TRIAL_WORK / count**2))):
             order = random.permutation(count)
             words = _kernel(checks[:, order])

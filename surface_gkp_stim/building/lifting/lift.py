@@ -10,7 +10,7 @@ from surface_gkp_stim.building.lifting import roles
 from surface_gkp_stim.building.lifting.lifter import Lifter
 from surface_gkp_stim.building.lifting.operations import Block, Kind, Operation
 from surface_gkp_stim.building.lifting.reading import Reader
-from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.building.noise import Noise, warn_of_untimed_stages
 from surface_gkp_stim.building.schemes.table import CORRECTIONS, DEFAULT_LIFT_SCHEME
 from surface_gkp_stim.inputs import InputError, one_of, some_of
 from surface_gkp_stim.model.faults import error_model
@@ -84,6 +84,7 @@ def lift(
     lifted = lifter.writer.finish(origin)
     if notices := [*notices, *_assumptions(block, reader, lifter)]:
         warnings.warn("Lifted the circuit. " + " ".join(notices), stacklevel=2)
+    warn_of_untimed_stages(hardware.noises)
     return lifted
 
 

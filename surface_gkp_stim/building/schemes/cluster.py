@@ -48,6 +48,7 @@ class _Foliation(Foliation):
 
 class Cluster(ClusterScheme):
     foliation = _Foliation
+    timed_stages = ("t_gate", "t_readout")
 
     def check(self, code: Code, hardware: Hardware, options: Options, rounds: int) -> None:
         super().check(code, hardware, options, rounds)

@@ -16,12 +16,11 @@ class _Experiment(GateExperiment):
         self.writer.shift(self.code.data, "c")
         self.ideal_round()
 
-    def close_ideally(self) -> None:
-        pass
-
 
 class CodeCapacity(Scheme):
+    takes = frozenset({"basis"})
     has_gate_noise = False
+    timed_stages = ()
 
     def default_rounds(self, distance: int) -> int:
         return 1
@@ -38,4 +37,10 @@ class CodeCapacity(Scheme):
         return Cost(len(code.places), 0)
 
     def write(self, code: Code, hardware: Hardware, options: Options, rounds: int) -> Writer:
-        return _Experiment(code, hardware, options, STEANE.correction).run(rounds, None, first_is_alike=True)
+        """A basis only chooses the observables. The shifts and the checks are the same."""
+        experiment = _Experiment(code, hardware, options, STEANE.correction)
+        bases = options.basis or "ZX"
+        experiment.start_ideally(bases)
+        experiment.writer.repeat(rounds, experiment.noisy_round)
+        experiment.measure_logicals(bases)
+        return experiment.writer

@@ -1,6 +1,7 @@
 """What all memory experiments share: their modes, their start, their detectors and their end."""
 
 import abc
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
 from surface_gkp_stim.building.codes.code import Code, Place
@@ -41,7 +42,8 @@ class Experiment(abc.ABC):
     """
 
     def __init__(self, code: Code, modes: Modes, hardware: Hardware) -> None:
-        self.code, self.writer = code, Writer(hardware, modes.owners)
+        self.code = code
+        self.writer = Writer(hardware, modes.owners)
         self.expected: dict[int, list[int]] = {}
         self._places = modes.places
 
@@ -55,7 +57,7 @@ class Experiment(abc.ABC):
     def run(self, rounds: int, basis: str | None, *, first_is_alike: bool = False) -> Writer:
         """`first_is_alike` says that, from an ideal start, the first round looks back as the others do."""
         if basis is None:
-            self._start_ideally()
+            self.start_ideally("ZX")
         else:
             self._start_in(basis)
         if basis or not first_is_alike:
@@ -64,9 +66,9 @@ class Experiment(abc.ABC):
         self.writer.repeat(rounds, self.noisy_round)
         if basis is None:
             self.close_ideally()
-            self._measure_logicals()
+            self.measure_logicals("ZX")
         else:
-            self._read_data(basis)
+            self.read_data(basis)
         return self.writer
 
     def place_modes(self, more: Sequence[Place] = ()) -> None:
@@ -89,31 +91,39 @@ class Experiment(abc.ABC):
 
     def measure_checks_ideally(self) -> None:
         code = self.code
-        records = self.writer.measure(
-            "MPP[ideal]", [code.product(each.basis, each.support) for each in code.checks]
-        )
+        products = [code.product(check.basis, check.letters or check.support) for check in code.checks]
+        records = self.writer.measure("MPP[ideal]", products)
         self.compare(
             {mode: [record] for (mode, _), record in zip(code.numbered_checks(), records, strict=True)}
         )
 
-    def _start_ideally(self) -> None:
-        """Each logical qubit is entangled with a noiseless one, so that both its observables are certain."""
-        count, right = len(self.code.logicals["Z"]), max(x for x, _ in self.code.places) + 1
-        self.place_modes([(right, 2 * index) for index in range(count)])
-        self.writer.line("R", [*self.code.data, *range(len(self._places), len(self._places) + count)])
+    def _references(self, bases: str) -> range:
+        """Each logical qubit is entangled with a noiseless one, if both its observables must be certain."""
+        count = len(self.code.logicals["Z"]) if len(bases) > 1 else 0
+        return range(len(self._places), len(self._places) + count)
+
+    def start_ideally(self, bases: str) -> None:
+        """The observables are the logical operators of these bases."""
+        references = self._references(bases)
+        right = max(x for x, _ in self.code.places) + 1
+        self.place_modes([(right, 2 * index) for index in range(len(references))])
+        self.writer.line("R", [*self.code.data, *references])
         self.writer.tick("ideal code state")
-        self._measure_logicals()
+        self.measure_logicals(bases)
         self.writer.tick()
         self.measure_checks_ideally()
         self.writer.tick()
 
-    def _measure_logicals(self) -> None:
-        for basis in "ZX":
-            logicals = self.code.logicals[basis]
-            for index, modes in enumerate(logicals):
-                product = self.code.product(basis, [*modes, len(self._places) + index])
+    def measure_logicals(self, bases: str) -> None:
+        references = self._references(bases)
+        observables = itertools.count()
+        for basis in bases:
+            for qubit, modes in enumerate(self.code.logicals[basis]):
+                product = self.code.product(basis, modes)
+                if references:
+                    product += f"*{basis}{references[qubit]}"
                 records = self.writer.measure("MPP[ideal]", [product])
-                self.writer.observable(index + len(logicals) * (basis == "X"), basis, records)
+                self.writer.observable(next(observables), basis, records)
 
     def _by_letter(self, basis: str) -> list[list[int]]:
         return [[mode for mode in self.code.data if self.code.letter(basis, mode) == own] for own in "ZX"]
@@ -125,7 +135,7 @@ class Experiment(abc.ABC):
         self.writer.tick("product state")
         self.expected = {mode: [] for mode, _ in self.code.numbered_checks(basis)}
 
-    def _read_data(self, basis: str) -> None:
+    def read_data(self, basis: str) -> None:
         in_z, in_x = self._by_letter(basis)
         data = self.writer.homodyne(q=in_z, p=in_x)
         self.compare(

@@ -90,6 +90,11 @@ class Foliation(Experiment):
             steane_correction(self.writer, self.code.data, {k: [mode] for k, mode in enumerate(self.between)})
         self.measure_checks_ideally()
 
+    def read_data(self, basis: str) -> None:
+        """The last data nodes travel to their detectors as all others do."""
+        self.writer.shift(self.code.data, "loss")
+        super().read_data(basis)
+
     def run_ring(self, rounds: int) -> Writer:
         """Besides the code's own, one more plane is the product of all Z checks in one sheet."""
         self.place_modes()
@@ -108,9 +113,11 @@ class ClusterScheme(Scheme):
     foliation: type[Foliation]
 
     def check(self, code: Code, hardware: Hardware, options: Options, rounds: int) -> None:
-        if code.turned:
+        if not code.is_css:
+            name = "xzzx" if code.turned else "this one"
             raise InputError(
-                "A cluster state is made from a CSS code, which xzzx is not. Choose another code."
+                f"A cluster state is made from a CSS code, which {name} is not. Choose another code, or the "
+                "scheme steane, teleport or code-capacity."
             )
         if options.boundary == "periodic" and options.basis:
             raise InputError("A periodic cluster state has no start or end. Drop basis.")

@@ -5,11 +5,11 @@ from collections import defaultdict
 import numpy as np
 import scipy.sparse.csgraph
 
-from surface_gkp_stim.building.codes.code import Check, Code
+from surface_gkp_stim.building.codes.code import Code
 from surface_gkp_stim.building.hardware import Hardware
 from surface_gkp_stim.building.schemes.experiment import Experiment, Modes
 from surface_gkp_stim.building.schemes.scheme import Correction, Cost, Options, Scheme
-from surface_gkp_stim.building.writer import Pair, Writer
+from surface_gkp_stim.building.writer import INVERSE_SUM, SUM, Pair, Writer
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.symptoms import incidence
 
@@ -19,11 +19,17 @@ class GateScheme(Scheme):
     closing_rounds = 1
 
     def __init__(self, correction: Correction, *more_options: str) -> None:
-        self.correction, self.takes = correction, frozenset({"basis", "all_sum", *more_options})
+        self.correction = correction
+        self.takes = frozenset({"basis", "all_sum", *more_options})
 
     def check(self, code: Code, hardware: Hardware, options: Options, rounds: int) -> None:
         if options.all_sum and not any(check.inverted for check in code.checks):
             raise InputError("Every gate of this code is a SUM already. Drop all_sum.")
+        if options.basis and code.has_mixed_checks:
+            raise InputError(
+                "basis starts and ends in a product state, which protects only a CSS code, and this one is "
+                "not. Drop basis, or use the scheme code-capacity."
+            )
 
     def cost(self, code: Code, options: Options) -> Cost:
         data, checks, helpers = len(code.places), len(code.checks), len(self.correction.helper_offsets)
@@ -59,7 +65,10 @@ def _borrow_ancillas(code: Code, modes: Modes) -> dict[int, list[int]]:
 class GateExperiment(Experiment):
     def __init__(self, code: Code, hardware: Hardware, options: Options, correction: Correction) -> None:
         modes = Modes(code)
-        self._correction, self._all_sum, self._code_modes = correction, options.all_sum, list(modes.owners)
+        self._correction = correction
+        self._all_sum = options.all_sum
+        self._is_css = code.is_css
+        self._code_modes = list(modes.owners)
         if options.reuse_check_modes:
             self._helpers = _borrow_ancillas(code, modes)
         else:
@@ -81,8 +90,8 @@ class GateExperiment(Experiment):
     def _round(self, *, correct_gates: bool) -> None:
         writer, code = self.writer, self.code
         self._correction.write(writer, code.data, self._helpers, code.q_first)
-        # Where data are turned, Z checks are too, so that CX and CZ are the only gates.
-        in_q = [] if code.turned else [mode for mode, _ in code.numbered_checks("Z")]
+        # Outside CSS codes every check starts in |+⟩ and controls its Paulis.
+        in_q = [mode for mode, _ in code.numbered_checks("Z")] if self._is_css else []
         in_p = self._code_modes[len(code.places) + len(in_q) :]
         if code.checks:
             writer.prepare(zero=in_q, plus=in_p)
@@ -101,18 +110,34 @@ class GateExperiment(Experiment):
 
     def _gate_layer(self, layer: int) -> None:
         groups: dict[tuple[str, str], list[Pair]] = defaultdict(list)
+        in_y = []
         for mode, check in self.code.numbered_checks():
-            if (data := check.partners[layer]) is not None:
-                gate, pair = self._gate(mode, check, data, layer in check.inverted and not self._all_sum)
-                groups[check.basis, gate].append(pair)
+            data = check.partners[layer]
+            if data is None:
+                continue
+            letter = check.letters[data] if check.letters else self.code.letter(check.basis, data)
+            if letter == "Y":
+                in_y.append(data)
+            gate, pair = self._gate(mode, check.basis, data, letter, layer in check.inverted)
+            groups[check.basis, gate].append(pair)
+        # A controlled Y is a SUM between two phase gates.
+        self._phase_gate("S_DAG", in_y)
         for (_, gate), pairs in groups.items():
             self.writer.couple(gate, pairs)
+        self._phase_gate("S", in_y)
         busy = {mode for pairs in groups.values() for pair in pairs for mode in pair}
         self.writer.shift([mode for mode in self._code_modes if mode not in busy], "c")
 
-    def _gate(self, mode: int, check: Check, data: int, inverted: bool) -> tuple[str, Pair]:
+    def _phase_gate(self, name: str, modes: list[int]) -> None:
+        self.writer.line(name, modes)
+        self.writer.shift(modes, "c")
+
+    def _gate(self, mode: int, basis: str, data: int, letter: str, inverted: bool) -> tuple[str, Pair]:
         """A turned code's gates are the plain code's, between Fourier gates on the turned modes."""
-        if check.basis == "Z" and not self.code.turned:
-            return "CX" + "[inverse]" * inverted, (data, mode)
-        letter = self.code.letter(check.basis, data)
-        return f"C{letter}" + "[inverse]" * (inverted ^ ((check.basis, letter) == ("Z", "X"))), (mode, data)
+        inverted = inverted and not self._all_sum
+        if basis == "Z" and self._is_css:
+            return INVERSE_SUM if inverted else SUM, (data, mode)
+        if (basis, letter) == ("Z", "X"):
+            inverted = not inverted
+        name = "CZ" if letter == "Z" else "CX"
+        return f"{name}[inverse]" if inverted else name, (mode, data)

@@ -98,6 +98,7 @@ def _towards(modes: Modes, owner: int, other: int) -> int:
 
 class Macronode(ClusterScheme):
     foliation = _Foliation
+    timed_stages = ()
 
     def check(self, code: Code, hardware: Hardware, options: Options, rounds: int) -> None:
         super().check(code, hardware, options, rounds)

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 from surface_gkp_stim.building.codes.code import Code
 from surface_gkp_stim.building.hardware import Hardware
 from surface_gkp_stim.building.writer import Writer
+from surface_gkp_stim.gkp.device import DURATIONS
 
 Helpers: TypeAlias = Mapping[int, Sequence[int]]
 BASES = ("X", "Z")
@@ -40,12 +41,14 @@ class Scheme(abc.ABC):
     correction: How it corrects a lifted circuit, if it can.
     closing_rounds: The ideal rounds that follow the noisy ones, unless a basis is given.
     has_gate_noise: Whether σ² is a loss rate over a coupling rate.
+    timed_stages: The durations that it has a stage for.
     """
 
     takes: frozenset[str] = frozenset()
     correction: Correction | None = None
     closing_rounds = 0
     has_gate_noise = True
+    timed_stages: Sequence[str] = DURATIONS
 
     def default_rounds(self, distance: int) -> int:
         return distance
