@@ -7,12 +7,13 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+from surface_gkp_stim.collecting.entrants import is_for_sinter
 from surface_gkp_stim.collecting.judges import blaming_decoder
 from surface_gkp_stim.inputs import InputError
 
 
 def load_decoders(specs: list[str]) -> dict[str, Any]:
-    """Each is PLACE:NAME, for one class, or as in sinter for a function that returns decoders by name."""
+    """Each is PLACE:NAME, for one decoder, or as in sinter for a function that returns decoders by name."""
     decoders: dict[str, Any] = {}
     for spec in specs:
         place, _, name = spec.rpartition(":")
@@ -26,11 +27,19 @@ def load_decoders(specs: list[str]) -> dict[str, Any]:
             names = runpy.run_path(place) if is_file else vars(importlib.import_module(place))
             if name not in names:
                 raise InputError(f"{place} defines no {name}.")
-            found = names[name]
-            found = {name: found} if isinstance(found, type) else found() if callable(found) else found
+            found = _by_name(name, names[name])
         if not isinstance(found, Mapping):
-            raise InputError(f"{spec} must be a decoder's class, or return a dict of decoders by name.")
-        if twice := decoders.keys() & found.keys():
+            raise InputError(f"{spec} must be a decoder or its class, or return a dict of decoders by name.")
+        twice = decoders.keys() & found.keys()
+        if twice:
             raise InputError(f"Two custom decoders are named {min(twice)!r}. Rename one.")
         decoders |= found
     return decoders
+
+
+def _by_name(name: str, found: Any) -> Any:
+    if isinstance(found, type):
+        return {name: found() if is_for_sinter(found) else found}
+    if callable(found) and not is_for_sinter(found):
+        found = found()
+    return {name: found} if is_for_sinter(found) else found

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--custom-decoders",
         metavar="FILE.py:NAME",
         default=[],
-        help="a decoder's class, or a function that returns decoders by name; MODULE:NAME works too",
+        help="a decoder, its class, or a function that returns decoders by name; MODULE:NAME works too",
         **MANY,
     )
     add_beam_width(decoding)
@@ -107,7 +107,9 @@ def run(options: argparse.Namespace) -> None:
 def _row(task: sinter.TaskStats, counts: list[str]) -> list[object]:
     """The rate is among the shots that were kept."""
     rate = ["", ""]
-    if kept := task.shots - task.discards:
+    kept = task.shots - task.discards
+    if kept:
         fit = rate_interval(kept, task.errors)
         rate = [f"{fit.best:.3g}", f"{fit.low:.3g} to {fit.high:.3g}"]
-    return [task.decoder, *(getattr(task, name) for name in counts), *rate]
+    name_on_one_line = task.decoder if task.decoder.isprintable() else repr(task.decoder)
+    return [name_on_one_line, *(getattr(task, name) for name in counts), *rate]

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 import sinter
 
-from surface_gkp_stim.collecting.orders import Work
+from surface_gkp_stim.collecting.orders import Work, name_as_tasks
 from surface_gkp_stim.collecting.pools import Pool
 from surface_gkp_stim.collecting.samplers import BASELINE
 from surface_gkp_stim.inputs import InputError
@@ -83,6 +83,7 @@ def _send(output: BinaryIO, message: object) -> None:
 
 def through_sinter(work: Work, totals: dict[str, sinter.TaskStats], pool: Pool) -> Iterator[sinter.TaskStats]:
     """A job for this process only, with workers of sinter's own in place of the pool's."""
+    name_as_tasks(totals, work.tasks)
     workers = pool.slots()
     finished = threading.Event()
     threading.Thread(target=_stop_when_a_worker_dies, args=(workers, finished), daemon=True).start()

@@ -8,14 +8,23 @@ from typing import Any
 import cloudpickle
 import sinter
 
-from surface_gkp_stim.collecting.judges import blaming_decoder
+from surface_gkp_stim.collecting.judges import blaming_decoder, has_sinter_decoding, is_sinter_decoder
 from surface_gkp_stim.collecting.samplers import BASELINE, CompiledGkpSampler, GkpSampler
+from surface_gkp_stim.collecting.throttling import ThrottledSampler
 from surface_gkp_stim.decoding.method import NO_GAPS
 from surface_gkp_stim.decoding.table import RECIPES
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model.shift_model import ShiftModel
 
 BUILT_IN = (*RECIPES, *sinter.BUILT_IN_SAMPLERS)
+
+
+def is_for_sinter(decoder: Any) -> bool:
+    """Whether it is a sinter decoder or sampler, or the class of one."""
+    if isinstance(decoder, type) and hasattr(decoder, "decode_batch"):
+        # Such a class takes a model, whatever other methods it has.
+        return issubclass(decoder, sinter.Decoder | sinter.Sampler)
+    return has_sinter_decoding(decoder) or hasattr(decoder, "compiled_sampler_for_task")
 
 
 class Plugin(sinter.Sampler):
@@ -28,27 +37,33 @@ class Plugin(sinter.Sampler):
     """
 
     def __init__(self, name: str, decoder: Any) -> None:
-        if isinstance(decoder, type) and issubclass(decoder, sinter.Decoder | sinter.Sampler):
+        if isinstance(decoder, type) and is_for_sinter(decoder):
             raise InputError(f"Decoder {name!r} is a class. Give an instance: {decoder.__name__}().")
-        self.samples_itself = isinstance(decoder, sinter.Sampler)
-        self.reads_residues = not isinstance(decoder, sinter.Decoder | sinter.Sampler)
+        self.reads_residues = not is_for_sinter(decoder)
+        # As in sinter, what can both decode and sample is a sampler only by its base class.
+        self.samples_itself = isinstance(decoder, sinter.Sampler) or (
+            is_for_sinter(decoder) and not is_sinter_decoder(decoder)
+        )
         if self.reads_residues and not callable(decoder):
             raise InputError(
-                f"Decoder {name!r} must be a class or function that takes a ShiftModel, a sinter.Decoder or "
-                f"a sinter.Sampler, but is {type(decoder).__name__}."
+                f"Decoder {name!r} must be a class or function that takes a ShiftModel, or have sinter's "
+                "compile_decoder_for_dem, decode_via_files or compiled_sampler_for_task, but is "
+                f"{type(decoder).__name__}."
             )
         self.revision = getattr(decoder, "revision", None)
         if self.revision is not None and type(self.revision) is not int:
             raise InputError(f"The revision of {name!r} must be a whole number, but is {self.revision!r}.")
+        self._name = name
+        self._folders = list(sys.path)
         with blaming_decoder(name):
-            self._name, self._pickled, self._folders = name, cloudpickle.dumps(decoder), list(sys.path)
+            self._pickled = cloudpickle.dumps(decoder)
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
         sys.path += [folder for folder in self._folders if folder not in sys.path]
         with blaming_decoder(self._name):
             decoder = cloudpickle.loads(self._pickled)
             if self.samples_itself:
-                return decoder.compiled_sampler_for_task(task)
+                return ThrottledSampler(self._name, decoder.compiled_sampler_for_task(task))
         return CompiledGkpSampler(ShiftModel(task.circuit), decoder, task)
 
 

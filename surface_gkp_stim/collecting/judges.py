@@ -1,6 +1,7 @@
 """Our decoders, sinter's and a user's own, behind one call."""
 
 import contextlib
+import math
 import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -27,13 +28,22 @@ class Verdicts(NamedTuple):
 Judge: TypeAlias = Callable[[Array, Array], Verdicts]
 
 
+def has_sinter_decoding(decoder: Any) -> bool:
+    """As in sinter, the methods count and not the base class, which compiled packages do without."""
+    return hasattr(decoder, "compile_decoder_for_dem") or hasattr(decoder, "decode_via_files")
+
+
+def is_sinter_decoder(decoder: Any) -> bool:
+    return has_sinter_decoding(decoder) and not isinstance(decoder, type)
+
+
 def build_judge(model: ShiftModel, decoder: Any, task: sinter.Task) -> tuple[Judge, int]:
-    """`decoder` is one of our names, a sinter.Decoder, or a function of the model.
+    """`decoder` is one of our names, a sinter decoder, or a function of the model.
 
     Also returns how many chunks of shots it likes to get at once.
     """
     with_gaps = isinstance(task.json_metadata, dict) and bool(task.json_metadata.get(RECORD_GAPS))
-    if isinstance(decoder, sinter.Decoder):
+    if is_sinter_decoder(decoder):
         return _sinter_judge(decoder, task), 1
     if not isinstance(decoder, str):
         return _own_judge(model, decoder, task.decoder, with_gaps), 1
@@ -85,14 +95,19 @@ def _own_judge(model: ShiftModel, factory: Any, name: str, with_gaps: bool) -> J
     return judge
 
 
-def _sinter_judge(decoder: sinter.Decoder, task: sinter.Task) -> Judge:
-    errors, name = task.detector_error_model, task.decoder
-    count, width = errors.num_observables, -(-errors.num_observables // 8)
-    with blaming_decoder(name):
-        try:
-            compiled = decoder.compile_decoder_for_dem(dem=errors)
-        except NotImplementedError:
-            compiled = None
+def _sinter_judge(decoder: Any, task: sinter.Task) -> Judge:
+    name = task.decoder
+    errors = task.detector_error_model
+    count = errors.num_observables
+    width = math.ceil(count / 8)
+    compiled = None
+    if hasattr(decoder, "compile_decoder_for_dem"):
+        with blaming_decoder(name):
+            try:
+                compiled = decoder.compile_decoder_for_dem(dem=errors)
+            except NotImplementedError:
+                if not hasattr(decoder, "decode_via_files"):
+                    raise
 
     def decode(packed: Array) -> Array:
         if compiled is not None:

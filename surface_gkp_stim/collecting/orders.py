@@ -8,6 +8,7 @@ import collections
 import dataclasses
 import functools
 import math
+import time
 import uuid
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -46,10 +47,15 @@ class Order(NamedTuple):
 
 def fill(order: Order) -> list[sinter.AnonTaskStats]:
     """Runs on a worker. Without a seed, each compiled sampler seeds itself from the system."""
-    sampler, parts = _compiled(order), [sinter.AnonTaskStats()]
+    sampler = _compiled(order)
+    parts = [sinter.AnonTaskStats()]
     if order.seed is None:
+        # An order is sized by the seconds that its sampler reports, and a user's may report none.
+        deadline = time.monotonic() + 2 * _ORDER_SECONDS
         while parts[0].shots < len(order.shots):
             parts[0] += sampler.sample(len(order.shots) - parts[0].shots)
+            if time.monotonic() > deadline:
+                break
         return parts
     size = seeded_block_size(order.task.circuit)
     for block in range(order.shots.start // size, -(-order.shots.stop // size)):
@@ -92,8 +98,17 @@ class _Placed:
     parts: list[sinter.AnonTaskStats] | None = None
 
 
+def name_as_tasks(totals: dict[str, sinter.TaskStats], tasks: Sequence[sinter.Task]) -> None:
+    """Rows that sinter wrote have lost any white space around their decoder's name."""
+    for task in tasks:
+        key = task.strong_id()
+        if key in totals:
+            totals[key] = dataclasses.replace(totals[key], decoder=task.decoder)
+
+
 def dispatch(work: Work, totals: dict[str, sinter.TaskStats], pool: Pool) -> Iterator[sinter.TaskStats]:
     """A job that adds its rows to `totals`."""
+    name_as_tasks(totals, work.tasks)
     for row in _Dispatcher(pool, work, totals).rows():
         add_row(totals, row)
         yield row

@@ -7,12 +7,14 @@ import io
 import json
 import math
 import os
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 
 import sinter
 
 from surface_gkp_stim.collecting.counts import repeated_seeds
+from surface_gkp_stim.csv_text import cell_text, text_cell
 from surface_gkp_stim.inputs import FilePath, InputError, read_text, some_of
 from surface_gkp_stim.outputs import holds_descents
 
@@ -21,6 +23,8 @@ _REQUIRED = set(COLUMNS) - {"custom_counts"}
 _DELIMITERS = ",;\t"
 # The default of the csv module, and so the longest cell that sinter reads.
 MAX_CELL = 131_072
+# A row is a line, but for one in which sinter has quoted a decoder's name with line ends in it.
+_ROW = re.compile(r'^(?:(?: *[0-9.]+,){4}"(?:[^"]|"")*+",[0-9a-f]{64},)?.*', re.MULTILINE)
 
 
 class NotResultsError(InputError):
@@ -102,7 +106,7 @@ def without_torn_row(text: str) -> str:
 def parse_rows(text: str, path: FilePath) -> Iterator[sinter.TaskStats]:
     header: list[str] = []
     delimiter = ","
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in _numbered_rows(text):
         if is_blank(line):
             continue
         try:
@@ -121,6 +125,14 @@ def parse_rows(text: str, path: FilePath) -> Iterator[sinter.TaskStats]:
             raise InputError(f"{path}, line {number}: {error}. Mend or delete that line.") from None
 
 
+def _numbered_rows(text: str) -> Iterator[tuple[int, str]]:
+    number = 1
+    for row in _ROW.finditer(text):
+        if row[0]:
+            yield number, row[0]
+        number += 1 + row[0].count("\n")
+
+
 def csv_cells(line: str, delimiter: str) -> list[str]:
     reader = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True)
     limit = csv.field_size_limit(max(len(line), csv.field_size_limit()))
@@ -128,6 +140,10 @@ def csv_cells(line: str, delimiter: str) -> list[str]:
         return [cell.strip() for cell in next(reader)]
     finally:
         csv.field_size_limit(limit)
+
+
+def csv_line(row: sinter.TaskStats) -> str:
+    return dataclasses.replace(row, decoder=text_cell(row.decoder)).to_csv_line()
 
 
 def csv_lines(row: sinter.TaskStats) -> Iterator[str]:
@@ -140,11 +156,9 @@ def csv_lines(row: sinter.TaskStats) -> Iterator[str]:
             parts.append(collections.Counter())
             size = 0
         parts[-1][key], size = count, size + length
-    yield dataclasses.replace(row, custom_counts=parts[0]).to_csv_line()
+    yield csv_line(dataclasses.replace(row, custom_counts=parts[0]))
     for part in parts[1:]:
-        yield sinter.TaskStats(
-            row.strong_id, row.decoder, row.json_metadata, custom_counts=part
-        ).to_csv_line()
+        yield csv_line(sinter.TaskStats(row.strong_id, row.decoder, row.json_metadata, custom_counts=part))
 
 
 def is_blank(line: str) -> bool:
@@ -159,7 +173,8 @@ def read_header(
         return None
     delimiter = max(_DELIMITERS, key=line.count)
     names = [name.strip().strip('"').strip().lower() for name in line.split(delimiter)]
-    if mark not in names:
+    # A row may have the word too, in a user's text.
+    if mark not in names or (names[0].isdigit() and not required <= set(names)):
         return None
     while not names[-1]:
         names.pop()
@@ -186,7 +201,7 @@ def _as_stats(header: list[str], cells: list[str], delimiter: str) -> sinter.Tas
         raise ValueError("decoder or strong_id is empty")
     return sinter.TaskStats(
         strong_id=row["strong_id"],
-        decoder=row["decoder"],
+        decoder=cell_text(row["decoder"]),
         json_metadata=json_cell("json_metadata", row["json_metadata"]),
         shots=shots,
         errors=errors,

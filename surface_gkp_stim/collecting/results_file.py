@@ -1,6 +1,8 @@
 """The file that a sweep appends to: locked, and whole after any interruption."""
 
 import contextlib
+import csv
+import dataclasses
 import os
 import warnings
 from collections.abc import Iterator
@@ -11,12 +13,15 @@ import sinter
 
 from surface_gkp_stim.collecting.results import (
     COLUMNS,
+    MAX_CELL,
     add_row,
+    csv_line,
     csv_lines,
     parse_rows,
     totals,
     without_torn_row,
 )
+from surface_gkp_stim.csv_text import text_cell
 from surface_gkp_stim.inputs import FilePath, InputError, decode_text
 from surface_gkp_stim.locks import lock_if_possible
 from surface_gkp_stim.outputs import holds_results, open_descriptor, replacing
@@ -46,6 +51,7 @@ class ResultsFile:
             and [name.strip() for name in lines[0].split(",")] == COLUMNS
             and len(lines) == len(rows) + 1
             and all(len(list(csv_lines(row))) == 1 for row in rows)
+            and all(map(_names_decoder_as_text, lines[1:], rows))
         )
         if not as_sinter_wrote and rows:
             backup = back_up(self.path)
@@ -61,8 +67,17 @@ class ResultsFile:
         return rows
 
     def append(self, row: sinter.TaskStats) -> None:
-        append_line(self.path, row.to_csv_line())
+        if row.strong_id in self.totals:
+            # sinter reads a file only if the rows of a task spell its decoder alike.
+            row = dataclasses.replace(row, decoder=self.totals[row.strong_id].decoder)
+        append_line(self.path, csv_line(row))
         add_row(self.totals, row)
+
+
+def _names_decoder_as_text(line: str, row: sinter.TaskStats) -> bool:
+    """Whether the decoder's cell is the one that new rows will have."""
+    cells = next(csv.reader([line[:MAX_CELL]]))
+    return cells[COLUMNS.index("decoder")] == text_cell(row.decoder)
 
 
 def back_up(path: Path) -> Path:

@@ -117,32 +117,38 @@ class CompiledGkpSampler(sinter.CompiledSampler):
 
     def sample_block(self, seeds: np.random.SeedSequence, size: int, rows: range) -> sinter.AnonTaskStats:
         """Some of the `size` shots of one stream, which are the same whichever others are asked for."""
-        start, counts = time.monotonic(), collections.Counter[str]()
+        start = time.monotonic()
+        counts = collections.Counter[str]()
         with self._turn:
             self._sampler.restart(seeds)
-            shots = self._sampler.sample(size)
-            if len(rows) < size:
-                residues = to_blocks(pick_shots(shots.residues, np.array(rows)))
-                shots = Blocks(residues, shots.detection_events[rows], shots.observables[rows])
+            shots = _only(self._sampler.sample(size), np.arange(rows.start, rows.stop))
             errors, discards = self._tally(shots, counts)
         return sinter.AnonTaskStats(len(rows), errors, discards, time.monotonic() - start, +counts)
 
     def _tally(self, shots: Blocks, counts: collections.Counter[str]) -> tuple[int, int]:
         """Adds to the custom counts, and returns the errors and the discards."""
         fired = shots.detection_events
-        predictions, gaps, discarded = self._judge(shots.residues, fired)
+        if self._detector_mask is not None:
+            shots = _only(shots, np.flatnonzero(~fired[:, self._detector_mask].any(axis=1)))
+        predictions, gaps, discarded = self._judge(shots.residues, shots.detection_events)
         mistakes = predictions != shots.observables
-        kept = np.ones(len(fired), np.bool_) if discarded is None else ~discarded
-        for mask, table in (self._detector_mask, fired), (self._observable_mask, mistakes):
-            if mask is not None:
-                kept &= ~table[:, mask].any(axis=1)
+        kept = np.ones(len(mistakes), np.bool_) if discarded is None else ~discarded
+        if self._observable_mask is not None:
+            kept &= ~mistakes[:, self._observable_mask].any(axis=1)
         failed = mistakes.any(axis=1) & kept
         if not self._is_baseline:
             counts.update(detectors_checked=fired.size, detection_events=int(np.count_nonzero(fired)))
             counts.update(count_mistakes(mistakes[failed], self._bases))
         if gaps is not None:
             counts.update(count_gaps(gaps[kept], failed[kept]))
-        return int(np.count_nonzero(failed)), len(kept) - int(np.count_nonzero(kept))
+        return int(np.count_nonzero(failed)), len(fired) - int(np.count_nonzero(kept))
+
+
+def _only(shots: Blocks, rows: Array) -> Blocks:
+    if len(rows) == len(shots.detection_events):
+        return shots
+    residues = to_blocks(pick_shots(shots.residues, rows))
+    return Blocks(residues, shots.detection_events[rows], shots.observables[rows])
 
 
 def _unpacked(mask: Array | None, count: int) -> Array | None:
