@@ -10,6 +10,7 @@ import numpy as np
 import scipy.optimize
 import scipy.sparse
 
+from surface_gkp_stim.decoding import spacing_odds
 from surface_gkp_stim.gkp.wraps import SQRT_PI, p_err
 from surface_gkp_stim.inputs import Array, some_of
 from surface_gkp_stim.model.records import Records
@@ -18,12 +19,22 @@ from surface_gkp_stim.symptoms import incidence
 
 # Each test is bounded by Chernoff's inequality, and fails by chance at most once in e to this power.
 _SURPRISE = 25.0
+_HINT = 5.0
 # The factors by which a mean square may be off: over all outcomes, which is about 0.5 dB, and for one.
 _OVERALL, _SINGLE = 1.08, 1.4
 _OFFSET = 0.25  # In standard deviations.
 _EXCESS_EVENTS = 1.5
 _NOISELESS = 1e-4
 _SAMPLE_VALUES, _SAMPLE_SHOTS = 1 << 19, 256
+_LIKELIHOOD_VALUES = 4096
+# A convention is named unless the best is likelier by so many nats. The second term allows for an envelope
+# that is unlike those of the likelihood.
+_UNITS_MARGIN = 10.0
+_UNITS_MARGIN_PER_VALUE = 0.02
+# The nats that it costs to suppose a device unlike its circuit, and the usual logarithm of the factor.
+_OTHER_NOISE = 2.0
+_NOISE_SPREAD = 0.2
+_NEARBY = (*1.03 ** np.arange(-12, 13), 1 / 2, 2, 3, 4)
 # The lattice spacing of each common convention, and how to ask for it.
 _UNITS = {
     SQRT_PI: "no units, for ħ = 1",
@@ -42,10 +53,10 @@ def _mean_squares(variances: Array) -> Array:
     return np.where(variances < 0.02, variances, math.pi / 12 + series / math.pi)
 
 
-def _is_off(ratios: Array, samples: float, factor: float) -> Array:
+def _is_off(ratios: Array, samples: float, factor: float, surprise: float = _SURPRISE) -> Array:
     """Whether a mean of so many squared unit normals would be neither near these ratios nor by chance."""
     logs = np.log(np.maximum(ratios, 1e-30))
-    return (np.abs(logs) > math.log(factor)) & (samples * (ratios - 1 - logs) / 2 > _SURPRISE)
+    return (np.abs(logs) > math.log(factor)) & (samples * (ratios - 1 - logs) / 2 > surprise)
 
 
 def _spread_out(table: Array, width: int) -> Array:
@@ -54,7 +65,9 @@ def _spread_out(table: Array, width: int) -> Array:
 
 class Plausibility:
     def __init__(self, model: ShiftModel) -> None:
-        self._model, self._noisy = model, model.variances > 1e-12
+        self._model = model
+        self._noisy = model.variances > 1e-12
+        self._sigmas = np.sqrt(model.variances[self._noisy])
         self._expected = _mean_squares(model.variances[self._noisy])
         unit = scipy.sparse.diags(model.variances[self._noisy] ** -0.5) @ model.shift_matrix[self._noisy]
         # Outcomes that share noise count as fewer.
@@ -67,61 +80,136 @@ class Plausibility:
 
     def of_residues(self, residues: Array, detection_events: Array) -> str | None:
         """A warning, if one is due."""
-        residues, fired = (_spread_out(table, residues.shape[1]) for table in (residues, detection_events))
-
-        def in_units(spacing: float) -> Array | None:
-            scaled = residues * (SQRT_PI / spacing)
-            return scaled if np.abs(scaled).max() < SQRT_PI / 2 + 1e-3 else None
-
+        fired = _spread_out(detection_events, residues.shape[1])
+        residues = _spread_out(residues, residues.shape[1])
         problem = next(self._problems(residues, fired), None)
-        if problem and (spacing := self._fitting_spacing(in_units, SQRT_PI)):
+        if not (problem or self._hints_at_units(residues)):
+            return None
+        sample = self._for_likelihood(residues)
+        others, is_ruled_out = self._other_spacings(
+            SQRT_PI,
+            len(sample),
+            lambda spacing: spacing_odds.of_residues(sample, spacing, self._sigmas),
+            lambda spacing: residues * (SQRT_PI / spacing),
+        )
+        factors = " or ".join(f"{SQRT_PI / spacing:.5g}" for spacing in others)
+        remedy = f"Multiply them by {factors}, for a spacing of √π."
+        if others and is_ruled_out:
+            widths = " or ".join(f"{spacing / SQRT_PI:.3g}" for spacing in others)
             return (
-                f"The residues are {spacing / SQRT_PI:.3g} times as wide as the circuit says, so they are "
-                f"probably in other units. Multiply them by {SQRT_PI / spacing:.5g}, for a spacing of √π."
+                f"The residues are {widths} times as wide as the circuit says, so they are probably in other "
+                f"units. {remedy}"
             )
+        if others and problem:
+            return f"{problem} The residues fit other units too. If those are yours: {remedy}"
         return problem
 
     def of_records(self, records: Records, table: Array, spacing: float) -> str | None:
         table = _spread_out(table, table.shape[1])
         values = table[:, records.homodyne].astype(np.float64)
-
-        def in_units(other: float) -> Array:
-            return (values / other - np.rint(values / other)) * SQRT_PI
-
+        residues, fired, _ = records.read(table, spacing)
         if np.abs(values).max(initial=0) <= 0.501 * spacing and self._lacks_odd_bits(records, len(table)):
             problem: str | None = (
                 "No value is over half a spacing from zero, so these are probably residues, which have lost "
                 "their bits. Give the values as measured."
             )
         else:
-            problem = next(self._problems(*records.read(table, spacing)[:2]), None)
-        if problem and (other := self._fitting_spacing(in_units, spacing)):
+            problem = next(self._problems(residues, fired), None)
+        if not (problem or self._hints_at_units(residues)):
+            return None
+        sample = self._for_likelihood(values)
+        odd_chances = self._odd_chances(records)
+        others, is_ruled_out = self._other_spacings(
+            spacing,
+            len(sample),
+            lambda other: spacing_odds.of_raw_values(sample, other, self._sigmas, odd_chances),
+            lambda other: (values / other - np.rint(values / other)) * SQRT_PI,
+        )
+        options = " or ".join(_UNITS[other] for other in others)
+        if others and is_ruled_out:
+            fitting = " or ".join(f"{other:.4g}" for other in others)
+            undecided = " These shots cannot tell which." if len(others) > 1 else ""
             return (
-                f"The values fit a lattice spacing of {other:.4g}, not {spacing:.4g}, so they are probably "
-                f"in other units. Give {_UNITS[other]}."
+                f"The values fit a lattice spacing of {fitting}, not {spacing:.4g}, so they are probably in "
+                f"other units. Give {options}.{undecided}"
             )
+        if others and problem:
+            return f"{problem} The values fit other units too. If those are yours, give {options}."
         return problem
+
+    def _odd_bits(self, records: Records) -> Array:
+        """Whether each outcome rounds to an odd multiple, in some shots of the circuit."""
+        bits = self._model.circuit.compile_sampler(seed=0).sample(_SAMPLE_SHOTS)
+        return bits[:, records.homodyne] ^ records.inverted
 
     def _lacks_odd_bits(self, records: Records, shots: int) -> bool:
         """Whether so many shots without one odd value would be a surprise."""
-        bits = self._model.circuit.compile_sampler(seed=0).sample(_SAMPLE_SHOTS)
-        even = ~(bits[:, records.homodyne] ^ records.inverted).any(axis=1)
+        even = ~self._odd_bits(records).any(axis=1)
         return shots * -math.log(min(1, even.mean() + 0.02)) > _SURPRISE
 
-    def _fitting_spacing(self, in_units: Callable[[float], Array | None], given: float) -> float | None:
-        """The other convention under which the residues are as wide as they should be, if there is one."""
-        misfits = {}
-        for spacing in _UNITS:
-            residues = in_units(spacing)
-            if residues is not None and self._noisy.any() and not math.isclose(spacing, given, rel_tol=1e-3):
-                ratios = self._squares(residues)[self._noisy] / self._expected
-                misfit = abs(math.log(max(ratios.mean(), 1e-30)))
-                if misfit < 3 * math.log(_OVERALL) and not _is_off(ratios, len(residues), 2).any():
-                    misfits[spacing] = misfit
-        own = in_units(given)
-        if own is None or not any(self._spread_problems(own)):
-            return None
-        return min(misfits, key=misfits.__getitem__, default=None)
+    def _odd_chances(self, records: Records) -> Array:
+        """That each noisy outcome is at an odd peak, before its own shift wraps it."""
+        wraps = np.minimum(p_err(self._sigmas), 0.45)
+        rounded = self._odd_bits(records)[:, self._noisy].mean(axis=0)
+        return np.clip((rounded - wraps) / (1 - 2 * wraps), 0.01, 0.99)
+
+    def _hints_at_units(self, residues: Array) -> bool:
+        """Widths that prove nothing yet may be worth the likelihoods, which see more and cost more."""
+        if not (len(residues) and self._noisy.any()):
+            return False
+        ratio = (self._squares(residues)[self._noisy] / self._expected).mean()
+        return bool(_is_off(ratio, len(residues) * self._independent, _OVERALL, _HINT))
+
+    def _for_likelihood(self, table: Array) -> Array:
+        shots = max(1, _LIKELIHOOD_VALUES // max(1, len(self._sigmas)))
+        return table[:: math.ceil(len(table) / shots), self._noisy].astype(np.float64)
+
+    def _other_spacings(
+        self,
+        given: float,
+        shots: int,
+        likelihoods: Callable[[float], Array],
+        in_units: Callable[[float], Array],
+    ) -> tuple[list[float], bool]:
+        """The other conventions that may hold, likeliest first, and whether the given spacing cannot.
+
+        Args:
+            likelihoods: For a spacing, the logarithm at each noise factor, from so many `shots`.
+            in_units: The residues that a spacing would leave.
+        """
+        if not self._noisy.any():
+            return [], False
+        # Outcomes that share noise say less than their number.
+        weight = self._independent / len(self._sigmas)
+        margin = _UNITS_MARGIN + _UNITS_MARGIN_PER_VALUE * shots * self._independent
+        logs = np.log(spacing_odds.NOISE_FACTORS)
+        any_noise = np.where(logs == 0, 0, _OTHER_NOISE)
+        similar_noise = any_noise + (logs / _NOISE_SPREAD) ** 2 / 2
+
+        def score(spacing: float, noise_costs: Array = similar_noise) -> float:
+            return float(np.max(weight * likelihoods(spacing) - noise_costs))
+
+        scores = {other: score(other) for other in _UNITS if not math.isclose(other, given, rel_tol=1e-3)}
+        ranked = sorted(scores, key=scores.__getitem__, reverse=True)
+        own = score(given, any_noise)
+        best = max(own, scores[ranked[0]])
+        likely = [other for other in ranked if scores[other] > best - margin]
+        is_ruled_out = own < best - max(margin, _SURPRISE)
+        fitting = [other for other in likely if self._fits(in_units(other), 1.6 if is_ruled_out else 1.25)]
+        # Where many fit, the data show no lattice to speak of.
+        if not fitting or (len(fitting) > 2 and not is_ruled_out):
+            return [], False
+        # The units may be none of the common ones.
+        if max(score(likely[0] * step) for step in _NEARBY) > best + margin / 2:
+            return [], False
+        return likely, is_ruled_out
+
+    def _fits(self, residues: Array, factor: float) -> bool:
+        """Whether their mean square is within this factor of the circuit's, or off only by chance."""
+        ratios = self._squares(residues)[self._noisy] / self._expected
+        samples = len(residues) * self._independent
+        is_off = _is_off(ratios.mean(), samples, factor, _HINT) or _is_off(ratios, len(residues), 2.5).any()
+        return bool(np.abs(residues).max() < SQRT_PI / 2 + 1e-3 and not is_off)
 
     @staticmethod
     def _squares(residues: Array) -> Array:
