@@ -9,7 +9,7 @@ from surface_gkp_stim.inputs import InputError, whole_number
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.sampling.record_files import TABLE_SUFFIXES, save_table, suffix_of
 from surface_gkp_stim.sampling.sampler import Sampler
-from surface_gkp_stim.sampling.text_tables import column_names
+from surface_gkp_stim.sampling.table_columns import column_names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,9 +33,8 @@ def run(options: argparse.Namespace) -> None:
     sampler = Sampler(ShiftModel.from_file(options.circuit), seed=options.seed)
     if options.homodyne:
         values = sampler.sample_homodyne(shots, spacing=spacing)
-        save_table(
-            options.out, values, column_names(values.shape[1]), homodyne=values, spacing=np.array(spacing)
-        )
+        names = column_names(values.shape[1])
+        save_table(options.out, values, names, {}, homodyne=values, spacing=np.array(spacing))
         return
     if suffix_of(options.out) in TABLE_SUFFIXES:
         warnings.warn(

@@ -33,21 +33,24 @@ def add_shot_options(parser: argparse.ArgumentParser, *, one_shot: bool) -> None
     add_unit_options(parser)
 
 
-def read_file(options: argparse.Namespace) -> tuple[ShiftModel, Shots | RawRecords]:
-    """Residues come back with ħ = 1, and raw records with their spacing."""
+def read_model(options: argparse.Namespace) -> ShiftModel:
+    """Wrong options are refused first, since a file of shots can take long to read."""
     check_output(options.out, options.circuit, options.shots)
-    spacing, units_given = lattice_spacing(options.hbar, options.spacing), options.hbar or options.spacing
-    model = ShiftModel.from_file(options.circuit)
-    data = read_data(options.shots, model.circuit.num_measurements)
+    lattice_spacing(options.hbar, options.spacing)
+    return ShiftModel.from_file(options.circuit)
+
+
+def with_units(data: Shots | RawRecords, options: argparse.Namespace) -> Shots | RawRecords:
+    """Residues come back with ħ = 1, and raw records with their spacing."""
+    spacing = lattice_spacing(options.hbar, options.spacing)
+    units_given = options.hbar or options.spacing
     if isinstance(data, Shots):
         require_same_shots(**{name: array for name, array in vars(data).items() if array is not None})
         residues = real_array("residues", data.residues)
-        return model, dataclasses.replace(
-            data, residues=residues * (SQRT_PI / spacing)
-        ) if units_given else data
+        return dataclasses.replace(data, residues=residues * (SQRT_PI / spacing)) if units_given else data
     if data.spacing and units_given and not math.isclose(data.spacing, spacing, rel_tol=1e-4):
         raise InputError(f"{options.shots} says that its spacing is {data.spacing:.6g}. Drop the units.")
-    return model, data._replace(spacing=data.spacing or spacing)
+    return data._replace(spacing=data.spacing or spacing)
 
 
 def as_shots(model: ShiftModel, data: Shots | RawRecords) -> Shots:
@@ -62,8 +65,9 @@ def as_shots(model: ShiftModel, data: Shots | RawRecords) -> Shots:
 
 def read_one_shot(options: argparse.Namespace) -> tuple[ShiftModel, dict[str, Array], Array | None]:
     """The model, what a decoder may see of the shot, and its observables if they are known."""
-    model, data = read_file(options)
-    shots = as_shots(model, data)
+    model = read_model(options)
+    data = read_data(options.shots, model.circuit.num_measurements)
+    shots = as_shots(model, with_units(data, options))
     if not 0 <= options.shot < len(shots.residues):
         raise InputError(
             f"There is no shot {options.shot}: {options.shots} holds {len(shots.residues)}, counted from 0."

@@ -13,6 +13,7 @@ from surface_gkp_stim.model.vocabulary import parse
 
 # Further from zero than this many lattice spacings, a value is a sentinel or in other units.
 _FARTHEST = 1e4
+_VALUES_AT_ONCE = 1 << 22
 
 
 class Reading(NamedTuple):
@@ -49,6 +50,19 @@ class Records:
         return shot_table("values", values, self.width, "measurement")
 
     def read(self, table: Array, spacing: float, first_shot: int = 0) -> Reading:
+        """A long table goes in chunks, since reading one takes several times its memory."""
+        step = max(1, _VALUES_AT_ONCE // self.width)
+        first = self._read_chunk(table[:step], spacing, first_shot)
+        if len(table) <= step:
+            return first
+        reading = Reading(*(np.empty((len(table), part.shape[1]), part.dtype) for part in first))
+        for start in range(0, len(table), step):
+            chunk = self._read_chunk(table[start : start + step], spacing, first_shot + start)
+            for whole, part in zip(reading, chunk, strict=True):
+                whole[start : start + step] = part
+        return reading
+
+    def _read_chunk(self, table: Array, spacing: float, first_shot: int) -> Reading:
         scaled = np.divide(table, spacing, dtype=np.float64)
         wholes = np.rint(scaled)
         valid = np.abs(scaled) < _FARTHEST

@@ -3,7 +3,7 @@
 import zipfile
 import zlib
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -36,6 +36,15 @@ class Shots:
     def from_file(cls, path: FilePath) -> Self:
         """Reads what `save` wrote, or any `.npz` with arrays of these names."""
         return cls(**checked_shots(load_arrays(path), path))
+
+
+class ShotTable(NamedTuple):
+    """Raw values as a file has them, with what else it says of each row."""
+
+    values: Array
+    ids: dict[str, Array]  # By the name of their column.
+    remarks: Array | None = None  # The first column that is not read, where a summary may be labelled.
+    lines: Array | None = None  # The number of each row's line.
 
 
 def checked_shots(arrays: dict[str, Array], path: FilePath) -> dict[str, Array]:
