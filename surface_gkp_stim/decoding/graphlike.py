@@ -95,25 +95,55 @@ class Graphs:
         return votes
 
     def split(self, fault: Symptom) -> list[Symptom]:
-        if len(fault[0]) < 2 or fault[0] in self._observables:
+        simple = fault in self._simple
+        if len(fault[0]) < 2:
             return [fault]
-        by_graph, simple = defaultdict(list), fault in self._simple
-        for detector in fault[0]:
-            by_graph[self._graph[detector]].append(detector)
-        if self._may_part(list(by_graph), simple=simple):
-            for choice in itertools.product(
-                *(self._cuts(graph, tuple(own)) for graph, own in by_graph.items())
-            ):
-                options = (self._edges(part, paths=not simple) for part in itertools.chain(*choice))
-                for edges in itertools.product(*options):
-                    if combine(edges) == fault:
-                        return list(edges)
+        if edges := self._split_by_graph(fault, simple=simple):
+            return edges
         if len(fault[0]) == 2:
             return [fault]
+        if edges := self._split_off_flags(fault, simple=simple):
+            return edges
         raise HyperedgeError(
             "Matching needs faults that split into X and Z parts of at most two detectors, but one flips "
-            f"{target_text(fault)}. Use gkp-closest, or the faster gkp-correlated-bposd or gkp-bposd."
+            f"{target_text(fault)}. Use gkp-closest, or the faster gkp-correlated-bposd or gkp-bposd. A "
+            "lifted surface code may match with --scheme steane, which corrects only between rounds."
         )
+
+    def _split_by_graph(self, fault: Symptom, *, simple: bool) -> list[Symptom] | None:
+        """Only into edges that are known."""
+        if fault[0] in self._observables:
+            return [fault]
+        by_graph = defaultdict(list)
+        for detector in fault[0]:
+            by_graph[self._graph[detector]].append(detector)
+        if not self._may_part(list(by_graph), simple=simple):
+            return None
+        cuts = (self._cuts(graph, tuple(own)) for graph, own in by_graph.items())
+        for choice in itertools.product(*cuts):
+            options = (self._edges(part, paths=not simple) for part in itertools.chain(*choice))
+            for edges in itertools.product(*options):
+                if combine(edges) == fault:
+                    return list(edges)
+        return None
+
+    def _split_off_flags(self, fault: Symptom, *, simple: bool) -> list[Symptom] | None:
+        """A *flag* is a detector that is a graph by itself and bears on no observable.
+
+        Matching learns nothing from it. That costs no distance if the rest of the fault also occurs without
+        the flag, as beside the spare qubits of a surface code in ISWAP gates.
+        """
+        flags: list[Symptom] = [((detector,), ()) for detector in fault[0] if self._is_flag(detector)]
+        rest = combine([fault, *flags])
+        if not flags or not rest[0]:
+            return None
+        edges = self._split_by_graph(rest, simple=simple)
+        if edges is None or any(edge not in self._simple for edge in edges):
+            return None
+        return edges + flags
+
+    def _is_flag(self, detector: int) -> bool:
+        return self._graph.subset_size(detector) == 1 and self._observables.get((detector,)) == {()}
 
     def _may_part(self, graphs: list[int], *, simple: bool) -> bool:
         """A fault on one qubit lies in the X and Z graphs of one code, and one on two in those of two."""

@@ -8,6 +8,8 @@ from ldpc import mod2
 
 import surface_gkp_stim as gkp
 
+pytestmark = pytest.mark.filterwarnings("ignore:The residues are all next to zero")
+
 NOISE = gkp.Noise(squeezing_db=12)
 CX_AS = {
     "CY": [("S", 1), ("CY", 2), ("S_DAG", 1)],
@@ -142,3 +144,85 @@ def test_hyperedges_send_the_user_to_bposd_which_works(circuit):
             gkp.Decoder(model, name)
     undecoded = gkp.Sampler(model, seed=1).sample(1000).observables.sum()
     assert collect(model, "gkp-bposd", 1000).errors < undecoded / 10
+
+
+def mid_out_surface_code(basis, gate, spare_meets):
+    """Folds half of the checks onto single qubits, measures them and unfolds, and then does the other half.
+
+    The folds are the halves of Stim's own round. In each round a spare qubit in |0⟩, like those that pad the
+    boundary of such a code, controls the data qubits `spare_meets`.
+    """
+    plain = generated(f"surface_code:rotated_memory_{basis.lower()}", 3, rounds=1)
+    values = [(item.name, [target.value for target in item.targets_copy()]) for item in plain]
+    layers = [targets for name, targets in values if name == "CX"]
+    x_checks = dict(values)["H"]
+    z_checks = [qubit for qubit in dict(values)["MR"] if qubit not in x_checks]
+    data = dict(values)["M" if basis == "Z" else "MX"]
+    spare = plain.num_qubits
+    place = list(range(spare + 1))
+    circuit = stim.Circuit()
+
+    def on(name, qubits):
+        circuit.append(name, [place[qubit] for qubit in qubits])
+
+    def cx_layer(pairs):
+        if gate == "ISWAP":
+            on("H", pairs[1::2])
+            on("S_DAG", pairs)
+        on(gate, pairs)
+        for a, b in zip(pairs[::2], pairs[1::2], strict=True):
+            place[a], place[b] = place[b], place[a]
+        if gate == "ISWAP":
+            on("H", pairs[1::2])
+        circuit.append("TICK")
+
+    def detector(*lookbacks):
+        circuit.append("DETECTOR", [stim.target_rec(-k) for k in lookbacks])
+
+    on("RX", x_checks)
+    on("R" + basis, data)
+    checks = z_checks + x_checks
+    per_round = len(checks) + 1
+    for index in range(4):
+        on("R", [spare])
+        for qubit in spare_meets:
+            cx_layer([spare, data[qubit]])
+        on("M", [spare])
+        detector(1)
+        for pairs in layers[:: -1 if index % 2 else 1]:
+            cx_layer(pairs)
+        on("M", z_checks)
+        on("MX", x_checks)
+        for lookback, qubit in enumerate(reversed(checks), 1):
+            if index >= 2:
+                detector(lookback, lookback + 2 * per_round)
+            elif index == 1 or (qubit in x_checks) == (basis == "X"):
+                detector(lookback)
+        circuit.append("TICK")
+    on("M" + basis, data)
+    # Stim's last detectors tie the data to the checks of its round, which here came one round earlier.
+    for item in plain[[name for name, _ in values].index("M" if basis == "Z" else "MX") + 1 :]:
+        lookbacks = [-target.value for target in item.targets_copy()]
+        on_data = [k for k in lookbacks if k <= len(data)]
+        if item.name == "DETECTOR":
+            qubit = dict(values)["MR"][len(data) - max(lookbacks)]
+            last = len(data) + len(checks) - checks.index(qubit)
+            detector(*on_data, last, last + per_round)
+        else:
+            circuit.append(item)
+    return circuit
+
+
+@pytest.mark.parametrize(("basis", "gate"), [("X", "ISWAP"), ("Z", "ISWAP"), ("Z", "CXSWAP")])
+def test_a_mid_out_code_with_a_spare_qubit_keeps_its_distance(basis, gate):
+    lifted = gkp.lift(mid_out_surface_code(basis, gate, spare_meets=[4]), noise=NOISE, scheme="teleport")
+    model = gkp.ShiftModel(lifted)
+    # Only ISWAP has a gate, and so a correction, on the spare qubit before it meets the data.
+    assert (max(len(detectors) for detectors, _ in model.faults.wraps) > 2) == (gate == "ISWAP")
+    assert matching_distance(model) == 3
+
+
+def test_a_flag_that_the_distance_rests_on_is_not_split_off():
+    lifted = gkp.lift(mid_out_surface_code("Z", "CXSWAP", spare_meets=[1, 4]), noise=NOISE, scheme="teleport")
+    with pytest.raises(ValueError, match="--scheme steane"):
+        gkp.Decoder(gkp.ShiftModel(lifted))
