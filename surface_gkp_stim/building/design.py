@@ -7,10 +7,20 @@ from typing import Any, NamedTuple
 
 import stim
 
-from surface_gkp_stim.building.codes.check_files import read_checks
+from surface_gkp_stim.building.codes.check_files import file_name, read_checks
 from surface_gkp_stim.building.codes.code import Code, Family
-from surface_gkp_stim.building.codes.css import css_code, fingerprint, lightest_logical
-from surface_gkp_stim.building.codes.table import CODES, DEFAULT_CODE, GIVEN_CODE, MEMBERS, PERIODIC_CODE
+from surface_gkp_stim.building.codes.css import css_code
+from surface_gkp_stim.building.codes.distance import lightest_logical
+from surface_gkp_stim.building.codes.generators import Symplectic, fingerprint
+from surface_gkp_stim.building.codes.stabilizer import stabilizer_code
+from surface_gkp_stim.building.codes.table import (
+    CODES,
+    DEFAULT_CODE,
+    GIVEN_CSS_CODE,
+    GIVEN_STABILIZER_CODE,
+    MEMBERS,
+    PERIODIC_CODE,
+)
 from surface_gkp_stim.building.hardware import Hardware
 from surface_gkp_stim.building.schemes.scheme import BASES, BOUNDARIES, Cost, Options
 from surface_gkp_stim.building.schemes.table import SCHEMES, scheme_named
@@ -78,25 +88,29 @@ def _checked_distance(name: str, family: Family, distance: object) -> int:
 
 
 def _given_code(checks: Any, distance: Any) -> Chosen:
-    matrices = read_checks(checks)
-    code = css_code(matrices)
-    found, name = (
-        lightest_logical(matrices, code.logicals),
-        f"[[{len(code.places)},{len(code.logicals['Z'])}]]",
-    )
+    generators = read_checks(checks)
+    code = stabilizer_code(generators) if isinstance(generators, Symplectic) else css_code(generators)
+    size = {"n": len(code.places), "k": len(code.logicals["Z"])}
+    name = "[[{n},{k}]]".format(**size)
+    bound = lightest_logical(code)
     if distance is None:
         warnings.warn(
-            f"The lightest logical operator found in this {name} code has weight {found}, which is taken as "
-            "its distance. Give the distance if you know it.",
+            f"The lightest logical operator found in this {name} code has weight {bound}. That is an upper "
+            "bound on its distance, and is taken as d. Give the distance if you know it.",
             stacklevel=2,
         )
-    elif whole_number("distance", distance, 1) > found:
+    elif whole_number("distance", distance, 1) > bound:
         raise InputError(
-            f"This {name} code has a logical operator of weight {found}. Give at most that distance."
+            f"This {name} code has a logical operator of weight {bound}. Give at most that distance."
         )
-    return Chosen(
-        code, {"d": int(distance or found), "code": GIVEN_CODE, "checks": f"h{fingerprint(matrices)}"}
-    )
+    facts = {
+        "d": int(distance or bound),
+        "code": GIVEN_CSS_CODE if code.is_css else GIVEN_STABILIZER_CODE,
+        "checks": f"h{fingerprint(generators)}",
+    }
+    if file := file_name(checks):
+        facts["checks_file"] = file
+    return Chosen(code, facts | size)
 
 
 class Design:

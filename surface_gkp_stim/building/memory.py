@@ -41,7 +41,8 @@ def surface_gkp_circuit(
         scheme: "steane" (arXiv:1908.03579), "teleport" (arXiv:2103.06994), "code-capacity", "cluster" or
             "macronode" (arXiv:2104.03241).
         code: "surface", the default, "xzzx", "toric", "repetition", "color", "bicycle", "bb72" or "bb144".
-        checks: Any CSS code instead: a file with H_X and H_Z, or a pair of matrices or files.
+        checks: Any stabilizer code instead: a file, a pair (H_X, H_Z) of matrices or files, a list of Pauli
+            strings, or a symplectic array [X|Z].
         lattice, aspect: "square", the default, "hexagonal", or "rectangular" with its aspect λ.
         basis: "X" or "Z" gives an experiment that a lab could run instead: noisy product states, the rounds,
             and noisy readout of the data. Its observables are those logical operators. Code capacity stays

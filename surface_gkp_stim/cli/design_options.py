@@ -29,7 +29,8 @@ def add_design_options(group: Options, *, checks_action: str = "store", **how: A
         metavar="FILE",
         nargs="+",
         action=checks_action,
-        help="any CSS code: H_X and H_Z in one file or two, as .npz, Matrix Market or text",
+        help="any stabilizer code: H_X and H_Z in one file or two, a symplectic matrix or Pauli strings; "
+        "as text, JSON, alist, .npz, .mat or Matrix Market, gzipped or not",
     )
     group.add_argument("--boundary", choices=BOUNDARIES, help="of a cluster state (default: open)", **how)
     group.add_argument("--rounds", type=int, help="noisy rounds (default: the distance; 1 for code capacity)")

@@ -68,7 +68,7 @@ def read_grid(options: argparse.Namespace) -> dict[str, Any]:
         name: [given] if isinstance(given, str) else list(itertools.chain(*given))
         for name, given in given_noise(options).items()
     }
-    same = *SHARED, "circuits", "drop_pauli_noise", "ideal_boundaries"
+    same = *SHARED, "circuits", "drop_pauli_noise", "ideal_boundaries", "ideal_tag"
     return {name: getattr(options, name) for name in same} | {
         "distances": list(itertools.chain(*options.distance)),
         "noises": noise_grid(axes, options.case, options.sigma_ratio),

@@ -35,5 +35,6 @@ def run(options: argparse.Namespace) -> None:
         aspect=options.aspect,
         drop_pauli_noise=options.drop_pauli_noise,
         ideal_boundaries=options.ideal_boundaries,
+        ideal_tag=options.ideal_tag,
     )
     write_text(lifted, options.out)

@@ -74,6 +74,11 @@ def add_lift_options(parser: Options) -> None:
         action="store_true",
         help="make the product measurements that open and close the circuit perfect",
     )
+    parser.add_argument(
+        "--ideal-tag",
+        metavar="NAME",
+        help="make the gates, resets and measurements with this tag perfect, as [ideal] does",
+    )
 
 
 def add_beam_width(parser: Options) -> None:

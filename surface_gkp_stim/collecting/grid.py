@@ -6,7 +6,7 @@ from typing import Any
 
 import stim
 
-from surface_gkp_stim.building.codes.check_files import is_path
+from surface_gkp_stim.building.codes.check_files import is_path, is_pauli_list
 from surface_gkp_stim.building.design import Design, choose_code
 from surface_gkp_stim.building.hardware import Hardware
 from surface_gkp_stim.building.noise import Noise, warn_of_untimed_stages
@@ -37,10 +37,14 @@ def _several(value: Any) -> list[Any]:
 
 
 def _several_codes(checks: Any) -> list[Any]:
-    """A list holds codes, unless it is the two matrices of one."""
-    if isinstance(checks, list) and all(is_path(each) or isinstance(each, tuple) for each in checks):
+    """A list holds codes, unless it is the two matrices or the Pauli strings of one."""
+    if checks is None:
+        return []
+    if not isinstance(checks, list) or is_pauli_list(checks):
+        return [checks]
+    if all(is_path(each) or isinstance(each, tuple) or is_pauli_list(each) for each in checks):
         return checks
-    return [] if checks is None else [checks]
+    return [checks]
 
 
 class Grid:
@@ -67,29 +71,50 @@ class Grid:
         circuits: Sequence[Any] = (),
         drop_pauli_noise: bool = False,
         ideal_boundaries: bool = False,
+        ideal_tag: str | None = None,
     ) -> None:
-        self._noises, self._circuits = listed("noises", noises), listed("circuits", circuits)
-        self._schemes, self._lattices = (
-            listed("schemes", schemes),
-            _lattices(_several(lattice), _several(aspect)),
-        )
-        sizes, names, matrices = listed("distances", distances), _several(code), _several_codes(checks)
-        bases, boundaries = _several(basis), _several(boundary)
-        self._codes, self._rounds = _codes(names, matrices, sizes), rounds
+        self._noises = listed("noises", noises)
+        self._circuits = listed("circuits", circuits)
+        self._schemes = listed("schemes", schemes)
+        self._lattices = _lattices(_several(lattice), _several(aspect))
+        sizes = listed("distances", distances)
+        names = _several(code)
+        matrices = _several_codes(checks)
+        bases = _several(basis)
+        boundaries = _several(boundary)
+        self._codes = _codes(names, matrices, sizes)
+        self._rounds = rounds
         self._options = [
             Options(*pair, all_sum, reuse_check_modes)
             for pair in itertools.product(bases or [None], boundaries or [None])
         ]
-        self._lifting = {"drop_pauli_noise": drop_pauli_noise, "ideal_boundaries": ideal_boundaries}
-        built = {"distance": sizes, "code": names or matrices, "basis": bases, "boundary": boundaries}
-        built |= {"rounds": rounds is not None, "layout": all_sum or reuse_check_modes}  # type: ignore[dict-item]
-        for name in filter(built.get, built if self._circuits else ()):
-            raise InputError(f"Circuit files already fix their {name}. Give the files or that option.")
-        lifted = self._lifting | (
-            {"scheme": self._schemes, "lattice": self._lattices[0]} if self._circuits else {}
-        )
-        for name in filter(lifted.get, () if self._circuits and self._noises else lifted):
-            raise InputError(f"{name} applies to plain circuits that are lifted. Give those and noise.")
+        self._lifting: dict[str, Any] = {
+            "drop_pauli_noise": drop_pauli_noise,
+            "ideal_boundaries": ideal_boundaries,
+            "ideal_tag": ideal_tag,
+        }
+        for_building = {
+            "distance": sizes,
+            "code": names or matrices,
+            "basis": bases,
+            "boundary": boundaries,
+            "rounds": rounds is not None,
+            "layout": all_sum or reuse_check_modes,
+        }
+        self._refuse_unused(for_building)
+
+    def _refuse_unused(self, for_building: dict[str, Any]) -> None:
+        for_lifting = dict(self._lifting)
+        if self._circuits:
+            for name in filter(for_building.get, for_building):
+                raise InputError(f"Circuit files already fix their {name}. Give the files or that option.")
+            for_lifting |= {"scheme": self._schemes, "lattice": self._lattices[0]}
+        if not (self._circuits and self._noises):
+            for name in filter(for_lifting.get, for_lifting):
+                raise InputError(
+                    f"{name} applies to plain circuits that are lifted. Give those and noise, which may be "
+                    "--sigma-gkp 0."
+                )
 
     def __len__(self) -> int:
         shapes = len(self._circuits) or len(self._codes) * len(self._options)

@@ -42,6 +42,7 @@ def sweep(
     circuits: Sequence[Any] = (),
     drop_pauli_noise: bool = False,
     ideal_boundaries: bool = False,
+    ideal_tag: str | None = None,
     decoders: Sequence[str] | None = None,
     custom_decoders: Mapping[str, Any] | None = None,
     beam_width: int | None = None,
@@ -60,11 +61,11 @@ def sweep(
     Args:
         distances, noises, schemes, rounds, all_sum, reuse_check_modes: As in `surface_gkp_circuit`.
         code, checks, lattice, aspect, basis, boundary: The same, and each may be a list. In a list of
-            `checks`, each code is a file or a tuple.
+            `checks`, each code is a file, a tuple, or a list of Pauli strings.
         circuits: In place of `distances`. Each is a circuit, a `.stim` file, a (circuit, metadata) pair, or
             a `sinter.Task` with metadata and postselection masks. Plain qubit circuits are lifted at each
             noise, scheme and lattice; tagged ones take none of those.
-        drop_pauli_noise, ideal_boundaries: As in `lift`.
+        drop_pauli_noise, ideal_boundaries, ideal_tag: As in `lift`.
         decoders: Keys of `sinter_samplers()`, of `custom_decoders`, or sinter's built-in names. By default
             every custom decoder, or else "gkp-analog".
         custom_decoders: By name, a `sinter.Decoder`, a `sinter.Sampler`, or a class or function that takes a
@@ -99,6 +100,7 @@ def sweep(
         circuits=circuits,
         drop_pauli_noise=drop_pauli_noise,
         ideal_boundaries=ideal_boundaries,
+        ideal_tag=ideal_tag,
     )
     names = listed("decoders", (custom_decoders or [DEFAULT_DECODER]) if decoders is None else decoders)
     grid.check_count(len(names))

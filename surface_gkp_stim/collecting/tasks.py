@@ -1,7 +1,7 @@
 """Turns circuits and decoders into sinter tasks, and finds their rows from earlier releases."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sinter
@@ -9,6 +9,7 @@ import sinter
 from surface_gkp_stim.collecting.baseline import baseline_inputs
 from surface_gkp_stim.collecting.entrants import Plugin
 from surface_gkp_stim.collecting.judges import RECORD_GAPS
+from surface_gkp_stim.collecting.metadata import relabelled, stored_labels, warn_of_looser_bounds
 from surface_gkp_stim.collecting.points import Point, blaming
 from surface_gkp_stim.collecting.samplers import BASELINE, GkpSampler, require_observable
 from surface_gkp_stim.decoding.table import RECIPES, settings_of
@@ -82,17 +83,20 @@ def make_jobs(
 
 
 def tasks_to_resume(
-    jobs: Iterable[NewTask], totals: Mapping[str, sinter.TaskStats], budget: Budget
+    jobs: Sequence[NewTask], totals: Mapping[str, sinter.TaskStats], budget: Budget
 ) -> list[sinter.Task]:
     """Each job under the identity that its rows have. Jobs that are the same twice over are kept once.
 
     An earlier revision of a decoder cannot add shots, so its rows count only if they meet the budget.
     """
-    tasks, outdated = {}, set()
+    tasks = {}
+    outdated = set()
+    labels = stored_labels(row.json_metadata for row in totals.values())
+    warn_of_looser_bounds((job.task.json_metadata for job in jobs), labels)
     decoders = {row.decoder for row in totals.values()}
     for job in jobs:
         chosen = job.task
-        for task, current in _identities(job) if job.task.decoder in decoders else ():
+        for task, current in _identities(job, labels) if job.task.decoder in decoders else ():
             stored = totals.get(task.strong_id())
             if stored is not None and (current or budget.fraction_done(stored) >= 1):
                 chosen = task
@@ -108,24 +112,28 @@ def tasks_to_resume(
     return list(tasks.values())
 
 
-def _identities(job: NewTask) -> Iterator[tuple[sinter.Task, bool]]:
+def _identities(job: NewTask, labels: Sequence[dict[str, Any]]) -> Iterator[tuple[sinter.Task, bool]]:
     """The task as each release would have named it, newest first, and whether its decoder is today's."""
     task = job.task
     yield task, True
-    if task.decoder not in (*RECIPES, BASELINE):
-        return
-    latest = task.json_metadata.get("revision", 1)
-    for revision in range(latest, 0, -1):
-        for metadata in filter(
-            None, [task.json_metadata if revision < latest else None, job.earlier_metadata]
-        ):
-            changed = metadata | ({} if task.decoder == BASELINE else {"revision": revision})
-            earlier = sinter.Task(
-                circuit=task.circuit,
-                decoder=task.decoder,
-                detector_error_model=task.detector_error_model,
-                json_metadata=changed,
-                postselection_mask=task.postselection_mask,
-                postselected_observables_mask=task.postselected_observables_mask,
-            )
-            yield earlier, revision == latest
+    earlier = list(relabelled(task.json_metadata, labels))
+    is_ours = task.decoder in (*RECIPES, BASELINE)
+    if is_ours and job.earlier_metadata is not None:
+        earlier.append(job.earlier_metadata)
+    for metadata in earlier:
+        yield _with_metadata(task, metadata), True
+    latest = task.json_metadata["revision"] if task.decoder in RECIPES else 1
+    for revision in range(latest - 1, 0, -1):
+        for metadata in [task.json_metadata, *earlier]:
+            yield _with_metadata(task, metadata | {"revision": revision}), False
+
+
+def _with_metadata(task: sinter.Task, metadata: dict[str, Any]) -> sinter.Task:
+    return sinter.Task(
+        circuit=task.circuit,
+        decoder=task.decoder,
+        detector_error_model=task.detector_error_model,
+        json_metadata=metadata,
+        postselection_mask=task.postselection_mask,
+        postselected_observables_mask=task.postselected_observables_mask,
+    )

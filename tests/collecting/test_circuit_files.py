@@ -10,6 +10,8 @@ import stim
 from helpers import assert_rate, collect, surface_model, tagged
 
 import surface_gkp_stim as gkp
+from surface_gkp_stim.cli.main import main
+from surface_gkp_stim.collecting.grid import Grid
 from surface_gkp_stim.collecting.points import read_given, tagged_point
 from surface_gkp_stim.collecting.results_file import open_results
 
@@ -120,3 +122,14 @@ def test_a_bad_distance_is_refused_before_any_circuit_is_built(tmp_path, monkeyp
         gkp.sweep(
             out=tmp_path / "s.csv", distances=range(3, 79, 2), noises=[gkp.Noise(sigma=0.1)], max_shots=1
         )
+
+
+def test_a_circuit_with_only_pauli_noise_is_told_how_to_run(tmp_path, capsys):
+    readout = "M 0 1 2\nDETECTOR rec[-3] rec[-2]\nDETECTOR rec[-2] rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    (tmp_path / "c.stim").write_text(f"R 0 1 2\nX_ERROR(0.01) 0 1 2\n{readout}")
+    assert main(["rare", "--circuits", str(tmp_path / "c.stim")]) == 1
+    assert "--sigma-gkp 0" in capsys.readouterr().err
+    [point] = Grid(circuits=[tmp_path / "c.stim"], noises=[gkp.Noise(sigma_gkp=0)]).points()
+    shots = 2_000_000
+    errors = collect(gkp.ShiftModel(point.circuit), "gkp-analog", shots).errors
+    assert_rate(errors, shots, 3 * 0.01**2 - 2 * 0.01**3)

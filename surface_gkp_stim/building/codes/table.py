@@ -19,7 +19,8 @@ DEFAULT_CODE = "surface"
 # What the default becomes with periodic boundaries.
 PERIODIC_CODE = "toric"
 # What the metadata calls a code that is given by its checks.
-GIVEN_CODE = "css"
+GIVEN_CSS_CODE = "css"
+GIVEN_STABILIZER_CODE = "stabilizer"
 # Names that also fix the distance.
 MEMBERS = {
     "bb72": ("bicycle", 6),

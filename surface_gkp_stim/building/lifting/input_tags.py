@@ -8,10 +8,9 @@ import stim
 
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model.tags import Tag
-from surface_gkp_stim.model.vocabulary import words_of
+from surface_gkp_stim.model.vocabulary import HERALDED_NOISE, words_of
 
-_MEASUREMENTS = ("M", "MX", "MY", "MXX", "MYY", "MZZ", "MPP")
-_ALLOWED = dict.fromkeys(("CX", "CZ", "H"), "inverse") | dict.fromkeys(_MEASUREMENTS, "ideal")
+_HAVE_INVERSE = ("CX", "CZ", "H")
 _NEAR = 0.8
 
 
@@ -19,9 +18,26 @@ class InputTag(NamedTuple):
     word: str = ""
     note: str = ""  # From `note=` on.
     foreign: bool = False
+    ideal: bool = False
+
+
+def holds_word(text: str, word: str) -> bool:
+    """Tools put several words in one tag."""
+    return bool(re.search(rf"(?<![^\s,;:=]){re.escape(word)}(?![^\s,;:=])", text))
+
+
+def can_be_ideal(name: str) -> bool:
+    if name in ("REPEAT", "MPAD", *HERALDED_NOISE):
+        return False
+    gate = stim.gate_data(name)
+    return gate.is_unitary or gate.is_reset or gate.produces_measurements
 
 
 def read_tag(name: str, text: str) -> InputTag:
+    """`ideal` may stand before or after `inverse`."""
+    both = re.match(r"\s*(?:ideal\s*,\s*inverse|inverse\s*,\s*ideal)\b", text)
+    if both and can_be_ideal(name):
+        return read_tag(name, "inverse" + text[both.end() :])._replace(ideal=True)
     if not text.strip():
         return InputTag()
     if re.match(r"\s*note=", text):
@@ -32,7 +48,8 @@ def read_tag(name: str, text: str) -> InputTag:
         return InputTag(note=f"note={text}", foreign=True)
     if own == "surface-gkp":
         raise InputError("this is already a GKP circuit. Lift the qubit circuit that it came from.")
-    if own not in (_ALLOWED.get(name), "basis"):
+    allowed = {"basis": True, "inverse": name in _HAVE_INVERSE, "ideal": can_be_ideal(name)}
+    if not allowed.get(own):
         raise InputError(
             f"the tag {text!r} looks like {own!r}, which lift does not take on {name}. "
             "Remove it, or keep it as free text with note=..."
@@ -42,7 +59,10 @@ def read_tag(name: str, text: str) -> InputTag:
     if first != own or (tag.word != own and basis is None):
         raise InputError(f"unknown tag {text!r}. Write {own!r}, or keep it as free text with note=...")
     tag.finish()
-    return InputTag(f"basis={basis}" if basis else own, "".join(text.partition("note=")[1:]))
+    note = "".join(text.partition("note=")[1:])
+    if own == "ideal":
+        return InputTag(note=note, ideal=True)
+    return InputTag(f"basis={basis}" if basis else own, note)
 
 
 def _nearest_own_word(name: str, word: str) -> str | None:

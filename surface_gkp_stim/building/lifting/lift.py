@@ -28,6 +28,7 @@ def lift(
     mode_lattice: Mapping[int, str | float] | None = None,
     drop_pauli_noise: bool = False,
     ideal_boundaries: bool = False,
+    ideal_tag: str | None = None,
 ) -> stim.Circuit:
     """The same circuit on GKP qubits, with shift noise and GKP correction added.
 
@@ -42,6 +43,7 @@ def lift(
         lattice, aspect, mode_lattice: As in `surface_gkp_circuit`.
         drop_pauli_noise: Leave out the input's own noise, so that only shifts remain.
         ideal_boundaries: Make the product measurements that open and close the circuit perfect.
+        ideal_tag: Another tool's tag that marks gates, resets and measurements as perfect, as `ideal` does.
 
     >>> qubits = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
     >>> lift(qubits, noise=Noise(squeezing_db=12)).num_detectors == qubits.num_detectors
@@ -54,8 +56,7 @@ def lift(
         raise InputError(
             "The circuit measures nothing. Give one with measurements, detectors and observables."
         )
-    reader = Reader()
-    block = reader.read(circuit)
+    block, reader = _read(circuit, ideal_tag)
     error_model(circuit.without_noise(), decompose=False)
 
     # Noise marks where a boundary ends, so boundaries are found before it is dropped.
@@ -68,12 +69,15 @@ def lift(
     roles.mark_needed(block, set())
     references = roles.reference_qubits(block)
     lifter = Lifter(circuit, block, correction=correction, hardware=hardware, references=references)
-    lifter.prepare(roles.unprepared_qubits(block))
+    noisy_starts, perfect_starts = roles.unprepared_qubits(block)
+    lifter.prepare(noisy_starts)
+    lifter.prepare_perfectly(perfect_starts)
     lifter.run(block)
     origin = {
         "lifted": True,
         "scheme": scheme,
         "ideal_boundaries": bool(ideal_boundaries),
+        "ideal_tag": ideal_tag,
         "pauli_noise": "dropped" if noisy and drop_pauli_noise else None,
     }
     if noise.loss and "loss" not in lifter.writer.stages_written:
@@ -86,6 +90,22 @@ def lift(
         warnings.warn("Lifted the circuit. " + " ".join(notices), stacklevel=2)
     warn_of_untimed_stages(hardware.noises)
     return lifted
+
+
+def _read(circuit: stim.Circuit, ideal_tag: str | None) -> tuple[Block, Reader]:
+    if ideal_tag is not None and not (isinstance(ideal_tag, str) and ideal_tag.strip()):
+        raise InputError(f"ideal_tag must be the text of a tag, but is {ideal_tag!r}.")
+    reader = Reader(ideal_tag)
+    block = reader.read(circuit)
+    if ideal_tag is not None and not reader.has_met_ideal_tag:
+        others = (
+            f" Its other tags are {some_of(map(repr, reader.foreign_tags))}." if reader.foreign_tags else ""
+        )
+        raise InputError(
+            f"No gate, reset or measurement of the circuit has the tag {ideal_tag!r}.{others} Mend "
+            "--ideal-tag, or drop it."
+        )
+    return block, reader
 
 
 def _is_noisy(operation: Operation) -> bool:
@@ -127,11 +147,12 @@ def _assumptions(block: Block, reader: Reader, lifter: Lifter) -> Iterator[str]:
     if reader.foreign_tags:
         tags = some_of(map(repr, reader.foreign_tags))
         yield f"Other tools' tags ({tags}) are kept as notes, with no effect."
+        yield "--ideal-tag names one that marks perfect operations."
     if Kind.PAULI_OBSERVABLE in kinds:
         yield "The Pauli targets of observables are read after a perfect GKP correction."
     if lifter.references:
         qubits = some_of(sorted(lifter.references))
-        yield f"Reference qubits, which no gate or detector touches, are noiseless: {qubits}."
+        yield f"Reference qubits, which no noisy gate or detector touches, are noiseless: {qubits}."
     if roles.has_unread_heralds(block):
         yield "Some heralds are in no DETECTOR, so no decoder sees them."
     if not lifter.writer.stages_written:

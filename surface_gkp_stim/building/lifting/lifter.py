@@ -67,6 +67,8 @@ class Lifter:
         self.unshifted: set[int] = set()  # Perfectly corrected, and untouched since.
         # Who has taken part in each stage of noise since the last TICK.
         self.stages: dict[Stage, set[int]] = {}
+        # Likewise for perfect gates and resets.
+        self.spared: dict[Kind, set[int]] = {}
         self.corrections = 0
 
     def _place_modes(self, coordinates: dict[int, list[float]]) -> None:
@@ -103,6 +105,10 @@ class Lifter:
 
     def _apply(self, operation: Operation) -> None:
         match operation.kind:
+            case Kind.GATE if operation.ideal:
+                self._perfect_gate(operation)
+            case Kind.RESET if operation.ideal:
+                self.prepare_perfectly(operation.qubits, operation.name, operation.note)
             case Kind.GATE:
                 self._gate(operation)
             case Kind.RESET:
@@ -112,10 +118,11 @@ class Lifter:
             case Kind.PRODUCTS:
                 self._measure_products(operation)
             case Kind.PAULI_OBSERVABLE:
-                self._remove_shifts(operation.qubits)
+                self._before_perfect_reading(operation.qubits)
                 self._copy(operation)
             case Kind.TICK:
                 self._end_layer()
+                self.spared = {}
                 self._copy(operation)
             case _:
                 self._copy(operation)
@@ -137,11 +144,13 @@ class Lifter:
 
     def _end_layer(self) -> None:
         """Modes that sat out a stage of this layer waited for as long as it took."""
-        measured, busy = "m" in self.stages, set().union(*self.stages.values())
+        busy = set().union(*self.stages.values(), *self.spared.values())
         for stage in self.stages:
             self.writer.shift(sorted(self.alive - busy), stage)
-        if measured:
-            data = sorted(self.alive - self.stages.get("p", set()))
+            self.unshifted.clear()
+        if "m" in self.stages:
+            fresh = self.stages.get("p", set()) | self.spared.get(Kind.RESET, set())
+            data = sorted(self.alive - fresh)
             self.writer.shift(data, "loss")
             if not self.correction.after_gates:
                 self.corrections += self._correct(data)
@@ -157,9 +166,12 @@ class Lifter:
         if self.correction.after_gates:
             self.corrections += self._correct(qubits)
 
-    def _remove_shifts(self, qubits: Sequence[int]) -> None:
-        """A perfect measurement of a qubit starts with a perfect correction of its mode."""
+    def _before_perfect_reading(self, qubits: Sequence[int]) -> None:
         self._end_layer()
+        self._remove_shifts(qubits)
+
+    def _remove_shifts(self, qubits: Sequence[int]) -> None:
+        """A perfect operation on a qubit starts with a perfect correction of its mode."""
         shifted = sorted(set(qubits) - self.unshifted - self.references)
         with self.writer.noiseless():
             self._correct(shifted)
@@ -172,6 +184,21 @@ class Lifter:
         self.writer.shift(noisy, "gkp")
         self.alive.update(noisy)
         self._take_part("p", noisy)
+
+    def prepare_perfectly(self, qubits: Sequence[int], name: str = "R", note: str = "") -> None:
+        self.writer.line(_head(name, note=note), qubits)
+        modes = set(qubits) - self.references
+        self.alive |= modes
+        self.unshifted |= modes
+        self.spared.setdefault(Kind.RESET, set()).update(modes)
+
+    def _perfect_gate(self, operation: Operation) -> None:
+        """It acts on qubits. Left in place, shifts would add up along a chain of such gates."""
+        present = self.alive | self.references
+        qubits = [qubit for group in operation.groups() if present.issuperset(group) for qubit in group]
+        self._remove_shifts(qubits)
+        self.writer.line(_head(operation.name, operation.word, operation.note), qubits)
+        self.spared.setdefault(Kind.GATE, set()).update(qubits)
 
     def _gate(self, operation: Operation) -> None:
         # Readout has destroyed a mode only if nothing reads it again, so its gates have no effect.
@@ -220,7 +247,7 @@ class Lifter:
                 head = _head("MPAD", "", operation.note, operation.arguments)
                 self.records += self.writer.measure(head, [int(product.inverted) for product in products])
             elif which == "ideal":
-                self._remove_shifts([qubit for product in products for qubit in product.letters])
+                self._before_perfect_reading([qubit for product in products for qubit in product.letters])
                 self.records += self.writer.measure(
                     _head("MPP", "ideal", operation.note, operation.arguments), products
                 )

@@ -40,6 +40,7 @@ class Operation:
     note: str = ""  # The rest, from `note=` on.
     products: Sequence[Product] = ()
     results: int = 0
+    ideal: bool = False  # Of a gate or a reset. A product says it for itself.
     needed_later: set[int] = field(default_factory=set)  # Measured qubits that go on without a reset.
 
     def groups(self) -> list[Sequence[int]]:

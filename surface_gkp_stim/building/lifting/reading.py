@@ -7,7 +7,7 @@ from typing import TypeVar
 import stim
 
 from surface_gkp_stim.building.lifting.decomposition import NATIVE, PAULIS
-from surface_gkp_stim.building.lifting.input_tags import InputTag, read_tag
+from surface_gkp_stim.building.lifting.input_tags import InputTag, can_be_ideal, holds_word, read_tag
 from surface_gkp_stim.building.lifting.operations import Block, Kind, Operation, gate
 from surface_gkp_stim.building.lifting.products import native_gates, phase_gates, read_product
 from surface_gkp_stim.inputs import InputError
@@ -21,6 +21,7 @@ _KEPT = (
 )
 _PRODUCT_LETTERS = {"MPP": "", "MXX": "X", "MYY": "Y", "MZZ": "Z"}
 _IDEAL_LETTERS = {"M": "Z", "MX": "X", "MY": "Y"}
+_MEASURE_AND_RESET = {"MR": ("M", "R"), "MRX": ("MX", "RX"), "MRY": ("MY", "RY")}
 _Y_BASIS = {"RY": "RX", "MY": "MX", "MRY": "MRX"}
 _CONTROL_FIRST = {"XCZ": "CX", "YCZ": "CY"}
 
@@ -31,16 +32,22 @@ class Reader:
     """Attributes:
     foreign_tags: Other tools' tags, which became notes.
     layered: Whether any TICK was added.
+    has_met_ideal_tag: Whether `ideal_tag` made anything perfect.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, ideal_tag: str | None = None) -> None:
+        """`ideal_tag` is another tool's word for `ideal`."""
+        self._ideal_tag = ideal_tag
+        self.has_met_ideal_tag = False
         self.foreign_tags: dict[str, None] = {}
         self.layered = False
 
     def read(self, circuit: stim.Circuit) -> Block:
-        return Block(list(self._items(circuit, layering=circuit.num_ticks == 0, in_loop=False)))
+        return Block(list(self._items(circuit, layering=circuit.num_ticks == 0)))
 
-    def _items(self, circuit: stim.Circuit, *, layering: bool, in_loop: bool) -> Iterator[Operation | Block]:
+    def _items(
+        self, circuit: stim.Circuit, *, layering: bool, in_loop: bool = False, all_ideal: bool = False
+    ) -> Iterator[Operation | Block]:
         """With `layering`, a layer ends just before a qubit would be used twice in it."""
         busy: set[int] = set()
         for item in circuit:
@@ -48,17 +55,19 @@ class Reader:
                 yield from self._end_layer(busy)
                 body = item.body_copy()
                 untimed = layering or (body.num_ticks == 0 and body.num_measurements > 0)
-                items = list(self._items(body, layering=untimed, in_loop=True))
-                yield Block(items, item.repeat_count, self._tag("REPEAT", item.tag).note)
+                ideal = all_ideal or self._is_marked(item.tag)
+                items = list(self._items(body, layering=untimed, in_loop=True, all_ideal=ideal))
+                yield Block(items, item.repeat_count, self._tag("REPEAT", item.tag, all_ideal).note)
                 continue
             try:
-                tag = self._tag(item.name, item.tag)
+                tag = self._tag(item.name, item.tag, all_ideal)
                 for run in _runs(item, tag):
                     used = {qubit for operation in run for qubit in operation.qubits}
                     if layering:
                         yield from self._end_layer(busy) if used & busy else ()
                         busy |= used
-                    yield from (dataclasses.replace(operation, note=tag.note) for operation in run)
+                    for operation in run:
+                        yield dataclasses.replace(operation, note=tag.note, ideal=tag.ideal)
             except InputError as error:
                 raise refusal(str(item), error) from None
         if in_loop:
@@ -70,18 +79,30 @@ class Reader:
             self.layered = True
             yield Operation(Kind.TICK, "TICK")
 
-    def _tag(self, name: str, text: str) -> InputTag:
-        tag = read_tag(name, text)
-        if tag.foreign:
+    def _is_marked(self, text: str) -> bool:
+        return self._ideal_tag is not None and holds_word(text, self._ideal_tag)
+
+    def _tag(self, name: str, text: str, all_ideal: bool) -> InputTag:
+        is_marked = self._is_marked(text)
+        # The user has said what this word means, however much it looks like one of ours.
+        starts_with_mark = is_marked and text.strip().startswith(str(self._ideal_tag))
+        tag = InputTag(note=f"note={text}") if starts_with_mark else read_tag(name, text)
+        if tag.foreign and not is_marked:
             self.foreign_tags[text] = None
+        if (is_marked or all_ideal) and can_be_ideal(name):
+            self.has_met_ideal_tag = True
+            return tag._replace(ideal=True)
         return tag
 
 
 def _runs(instruction: stim.CircuitInstruction, tag: InputTag) -> Iterator[list[Operation]]:
     """The operations of each stretch of targets that can act at once."""
-    name, arguments = instruction.name, instruction.gate_args_copy()
-    letter = (_PRODUCT_LETTERS | (_IDEAL_LETTERS if tag.word == "ideal" else {})).get(name)
-    if name in _KEPT:
+    name = instruction.name
+    arguments = instruction.gate_args_copy()
+    letter = (_PRODUCT_LETTERS | (_IDEAL_LETTERS if tag.ideal else {})).get(name)
+    if tag.ideal and name in _MEASURE_AND_RESET:
+        yield from _ideal_measure_and_reset(instruction, tag)
+    elif name in _KEPT:
         targets = instruction.targets_copy()
         kept = Operation(
             _KEPT[name], name, _texts(targets), (), arguments, tag.word, results=instruction.num_measurements
@@ -94,7 +115,7 @@ def _runs(instruction: stim.CircuitInstruction, tag: InputTag) -> Iterator[list[
     elif letter is not None:
         products = [read_product(group, letter) for group in instruction.target_groups()]
         for product in products:
-            product.ideal = tag.word == "ideal"
+            product.ideal = tag.ideal
         qubits = [qubit for product in products for qubit in product.letters]
         yield [
             Operation(Kind.PRODUCTS, "MPP", (), qubits, arguments, products=products, results=len(products))
@@ -108,6 +129,18 @@ def _runs(instruction: stim.CircuitInstruction, tag: InputTag) -> Iterator[list[
             instruction.target_groups(), lambda group: [t.qubit_value for t in group]
         ):
             yield list(_on_qubits(instruction, tag, groups))
+
+
+def _ideal_measure_and_reset(
+    instruction: stim.CircuitInstruction, tag: InputTag
+) -> Iterator[list[Operation]]:
+    measure, reset = _MEASURE_AND_RESET[instruction.name]
+    for targets in distinct_runs(instruction.targets_copy(), lambda target: [target.value]):
+        parts = [
+            stim.CircuitInstruction(measure, targets, instruction.gate_args_copy()),
+            stim.CircuitInstruction(reset, [target.value for target in targets]),
+        ]
+        yield [operation for part in parts for run in _runs(part, tag) for operation in run]
 
 
 def _texts(targets: Iterable[stim.GateTarget]) -> list[str | int]:

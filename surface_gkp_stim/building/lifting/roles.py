@@ -1,5 +1,6 @@
 """What the qubits and product measurements of a circuit are for, which no single instruction says."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -30,24 +31,28 @@ def _mark_once(block: Block, needed: set[int]) -> set[int]:
 
 
 def _uses(block: Block) -> Iterator[tuple[int, Operation, bool]]:
-    """Each use of a qubit, and whether it is a perfect measurement."""
+    """Each use of a qubit, and whether it is perfect."""
     for operation in block.operations():
         if operation.kind is Kind.PRODUCTS:
             yield from (
                 (qubit, operation, each.ideal) for each in operation.products for qubit in each.letters
             )
         else:
-            yield from (
-                (qubit, operation, operation.kind is Kind.PAULI_OBSERVABLE) for qubit in operation.qubits
-            )
+            ideal = operation.ideal or operation.kind is Kind.PAULI_OBSERVABLE
+            yield from ((qubit, operation, ideal) for qubit in operation.qubits)
 
 
-def unprepared_qubits(block: Block) -> list[int]:
-    """Those that rely on Stim starting them in |0⟩. One that a perfect measurement opens starts ideal."""
-    needs_state: dict[int, bool] = {}
+def unprepared_qubits(block: Block) -> tuple[list[int], list[int]]:
+    """Those that rely on Stim starting them in |0⟩: first for a noisy operation, and then for a perfect gate.
+
+    One that a perfect measurement opens needs no state before that.
+    """
+    first_uses: dict[int, tuple[Kind, bool]] = {}
     for qubit, operation, ideal in _uses(block):
-        needs_state.setdefault(qubit, operation.kind is not Kind.RESET and not ideal)
-    return sorted(qubit for qubit, needs in needs_state.items() if needs)
+        first_uses.setdefault(qubit, (operation.kind, ideal))
+    noisy = [qubit for qubit, (kind, ideal) in first_uses.items() if kind is not Kind.RESET and not ideal]
+    perfect = [qubit for qubit, (kind, ideal) in first_uses.items() if kind is Kind.GATE and ideal]
+    return sorted(noisy), sorted(perfect)
 
 
 def boundary_products(block: Block) -> tuple[list[Product], list[Product]]:
@@ -78,9 +83,7 @@ def _boundary(items: Iterable[Operation | Block], direction: int) -> list[Produc
 
 def reference_qubits(block: Block) -> set[int]:
     """Those that only make observables commute: measured perfectly in two bases, and in no detector."""
-    worked = {
-        qubit for qubit, operation, ideal in _uses(block) if not ideal and operation.kind is not Kind.RESET
-    }
+    worked = _worked_qubits(block)
     letters = defaultdict(set)
     for operation in block.operations():
         paulis = [pair for product in operation.products for pair in product.letters.items()]
@@ -95,6 +98,24 @@ def reference_qubits(block: Block) -> set[int]:
             if operation.products:
                 candidates.difference_update(operation.products[index].letters)
     return candidates
+
+
+def _worked_qubits(block: Block) -> set[int]:
+    """Those of any gate or noisy measurement, but for the perfect gates that encode the first state."""
+    after_encoder = Block(list(itertools.dropwhile(_may_encode, block.items)))
+    return {
+        qubit
+        for qubit, operation, ideal in _uses(after_encoder)
+        if operation.kind is Kind.GATE or (not ideal and operation.kind is not Kind.RESET)
+    }
+
+
+def _may_encode(item: Operation | Block) -> bool:
+    if isinstance(item, Block):
+        return False
+    if item.kind is Kind.PRODUCTS:
+        return all(product.ideal for product in item.products)
+    return item.ideal or item.kind not in (Kind.GATE, Kind.MEASUREMENT)
 
 
 def has_unread_heralds(block: Block) -> bool:
