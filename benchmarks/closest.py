@@ -22,7 +22,8 @@ import surface_gkp_stim as gkp
 from surface_gkp_stim.collecting.results import rate_interval
 from surface_gkp_stim.compiled.sparse import to_blocks
 from surface_gkp_stim.decoding.closest.columns import Columns
-from surface_gkp_stim.decoding.closest.method import ClosestPoint
+from surface_gkp_stim.decoding.closest.search import ClosestPoint
+from surface_gkp_stim.decoding.correlated.grouping import group_outcomes
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 
 BATCH = 1000
@@ -70,11 +71,9 @@ def gains() -> None:
     )
     for d, rounds, all_sum, sigma_gkp, sigma, count in GAINS:
         model = gkp.ShiftModel(surface(d, sigma_gkp, sigma, rounds=rounds, all_sum=all_sum))
-        correlated, closest, columns = (
-            gkp.Decoder(model, "gkp-correlated"),
-            ClosestPoint(model),
-            Columns(model),
-        )
+        correlated = gkp.Decoder(model, "gkp-correlated")
+        columns = Columns(model, group_outcomes(model))
+        closest = ClosestPoint(model, columns, beam_width=1024)
         solve, totals = scipy.sparse.linalg.factorized(columns.covariance.tocsc()), np.zeros(4, int)
         for residues, fired, wraps in known_shots(model, count):
             actual = wraps @ model.observable_matrix.T % 2
@@ -143,7 +142,7 @@ def speed() -> None:
         work = ours(circuit, "gkp-closest")
         setup, model = time.perf_counter() - start, gkp.ShiftModel(circuit)
         tracemalloc.start()
-        ClosestPoint(model)
+        gkp.Decoder(model, "gkp-closest")
         memory = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
         base, own = microseconds({"floor": floor(circuit), "own": work}).values()

@@ -1,5 +1,6 @@
 import functools
 import math
+import re
 import sys
 from pathlib import Path
 
@@ -23,6 +24,13 @@ def surface_model(distance, sigma_gkp=0.0, sigma=0.0, **options):
 
 def tagged(text):
     return stim.Circuit("I[surface-gkp,version=1]\n" + text)
+
+
+def narrowed(circuit, scale):
+    """The same circuit with every shift's width multiplied."""
+    return stim.Circuit(
+        re.sub(r"sigma=([-+.e0-9]+)", lambda tag: f"sigma={float(tag[1]) * scale!r}", str(circuit))
+    )
 
 
 def seen(shots, index=slice(None)):

@@ -13,6 +13,7 @@ import scipy.special
 import stim
 
 from surface_gkp_stim.compiled.sparse import chunk_size, from_blocks, to_blocks
+from surface_gkp_stim.decoding.odds import MAX_WEIGHT
 from surface_gkp_stim.decoding.plausibility import Plausibility
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER, build_method, refuse_unused_width
 from surface_gkp_stim.gkp.units import lattice_spacing
@@ -122,8 +123,9 @@ class Decoder:
         """One shot's graph: an error per edge, whose ln((1−p)/p) is the weight that the engine gets."""
         weights = self._for_one_shot(self._method.weights, residues, detection_events)
         symptoms, model = self._method.symptoms, self._model
-        # Nearer to 1 than this, a probability would round to 1 and its weight to −∞.
-        probabilities = np.minimum(scipy.special.expit(-weights.astype(np.float64)), 1 - 1e-16).tolist()
+        # Beyond these, a probability would round to 0 or 1, and its weight would be infinite.
+        unbounded = scipy.special.expit(-np.minimum(weights, MAX_WEIGHT, dtype=np.float64))
+        probabilities = np.minimum(unbounded, 1 - 1e-16).tolist()
         lines = [
             f"error({p!r}) {target_text(edge)}" for p, edge in zip(probabilities, symptoms, strict=False)
         ]

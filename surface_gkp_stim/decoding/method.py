@@ -51,6 +51,15 @@ class Method(abc.ABC):
         """Blocks, like `residues`, of the probability of each wrap."""
 
 
+class WholeShotMethod(Method):
+    def weights(self, residues: Array, detection_events: Array) -> Array:
+        raise InputError(
+            "gkp-closest weighs whole explanations, not single faults. Ask gkp-correlated for those."
+        )
+
+    wrap_probabilities = weights
+
+
 class WeightsThenEngine(Method):
     def __init__(self, model: ShiftModel, rule: type[Rule], engine: type[Engine]) -> None:
         self.edges = Edges(model, graphlike=engine.needs_graph)

@@ -1,33 +1,41 @@
-"""The odds of a wrap given its residue, and of an edge given its faults, in vector lanes."""
+"""The odds of a wrap given its residue, and the weight of an edge given its faults, in vector lanes."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from surface_gkp_stim.compiled.jit import inlined
-from surface_gkp_stim.compiled.lane_math import clip, exp, maximum
+from surface_gkp_stim.compiled.jit import inlined, routine
+from surface_gkp_stim.compiled.lane_math import clip, exp, log, maximum, minimum
 from surface_gkp_stim.compiled.lanes import (
     LANES,
     Lanes,
     absolute,
     aligned_zeros,
+    from_bits,
+    lane_bits,
     load,
     splat,
     store,
+    to_bits,
     transpose_tile,
+    where,
 )
 from surface_gkp_stim.compiled.sparse import Rows, rows_of
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
 
-# Odds of e⁻⁸⁰ fit a float32, and belong to nothing that will ever be sampled.
-MAX_WEIGHT = 80.0
-MIN_ODDS = math.exp(-MAX_WEIGHT)
-# Two odds can be multiplied without overflow.
-MAX_ODDS = math.exp(MAX_WEIGHT / 2)
+# Beyond this many nats, a probability leaves double precision.
+MAX_WEIGHT = 700.0
+# A float32 holds no odds below e⁻⁸⁷. So stored odds stop at this weight, and the rest is their *excess*.
+_STORED_WEIGHT = 66.0
+# An edge with odds below these needs the excess of its faults.
+_FAINT_ODDS = math.exp(15 - _STORED_WEIGHT)
+# Two such odds can be multiplied without overflow.
+_MAX_ODDS = math.exp(40)
 _NEGLIGIBLE = 20.0
+_SIGN_BIT = 1 << 31
 # Past this width the odds are 1 to single precision.
 _WIDEST = 3.5
 
@@ -38,18 +46,29 @@ _HERALD = np.dtype([("detector", np.int32), ("odds", np.float32)])
 class EdgeFaults(NamedTuple):
     members: Rows  # The faults of each edge.
     pauli_odds: Array
+    pauli_excess: Array
     heralds: Array
-    fault_odds: Array  # For one block of shots. The heralded faults are the last rows.
+    # For one block of shots. The heralded faults are the last rows.
+    # Negative odds are those against a fault, which then has most likely happened.
+    fault_odds: Array
+    fault_excess: Array
 
 
 def edge_faults(edges: Edges, faults: list[list[int]]) -> EdgeFaults:
     """`faults` lists the edges that each row of the fault odds flips, heralded faults apart."""
-    heralds = np.array(
-        [(detector, p / max(1 - p, 1 / MAX_ODDS)) for detector, (p, _) in edges.heralds], _HERALD
-    )
+    heralds = [(detector, p / max(1 - p, 1 / _MAX_ODDS)) for detector, (p, _) in edges.heralds]
     members = edges.members(faults + edges.of_herald)
-    odds = edges.pauli_odds().astype(np.float32)
-    return EdgeFaults(rows_of(members), odds, heralds, aligned_zeros(members.shape[1], LANES))
+    pauli_odds = edges.pauli_odds()
+    pauli_weights = -np.log(np.maximum(pauli_odds, math.exp(-MAX_WEIGHT)))
+    pauli_excess = np.maximum(pauli_weights - _STORED_WEIGHT, 0)
+    return EdgeFaults(
+        members=rows_of(members),
+        pauli_odds=(pauli_odds * np.exp(pauli_excess)).astype(np.float32),
+        pauli_excess=pauli_excess.astype(np.float32),
+        heralds=np.array(heralds, _HERALD),
+        fault_odds=aligned_zeros(members.shape[1], LANES),
+        fault_excess=aligned_zeros(members.shape[1], LANES),
+    )
 
 
 def describe_widths(variances: Array) -> Array:
@@ -65,8 +84,9 @@ def describe_widths(variances: Array) -> Array:
 @inlined
 def wrap_odds(residue: Lanes, width: Array) -> Lanes:
     """p/(1−p) for p = p[σ](z), with both lattice sums written as Jacobi triple products."""
-    x, steepness = absolute(residue) * (1 / SQRT_PI), width["steepness"]
-    nearest_two = exp(clip((2.0 * x - 1.0) * steepness, -MAX_WEIGHT - 1, 0.0))
+    x = absolute(residue) * (1 / SQRT_PI)
+    steepness = width["steepness"]
+    nearest_two = exp(clip((2.0 * x - 1.0) * steepness, -_STORED_WEIGHT, 0.0))
     near = exp(maximum(x * (-4 * steepness), -_NEGLIGIBLE))
     if width["factors"] == 0:
         return nearest_two * (1.0 + near)
@@ -86,12 +106,57 @@ def either(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inlined
-def merged_odds(edges: EdgeFaults, edge: int) -> Lanes:
-    """The odds that an odd number of an edge's faults happen."""
+def store_fault_weight(edges: EdgeFaults, fault: int, weight: Lanes) -> None:
+    size = absolute(weight)
+    odds = exp(0.0 - minimum(size, _STORED_WEIGHT))
+    store(edges.fault_odds, fault, where(weight < 0.0, 0.0 - odds, odds))
+    store(edges.fault_excess, fault, maximum(size - _STORED_WEIGHT, 0.0))
+
+
+@routine
+def _faint_weight(edges: EdgeFaults, edge: int, summed: bool) -> Lanes:
+    """Of all an edge's faults together, or else of the likeliest, where none is at all likely."""
+    faults = edges.members.columns[edges.members.starts[edge] : edges.members.starts[edge + 1]]
+    least = splat(edges.pauli_excess[edge])
+    for fault in faults:
+        least = minimum(least, load(edges.fault_excess, fault))
+    odds = edges.pauli_odds[edge] * exp(maximum(least - edges.pauli_excess[edge], -_NEGLIGIBLE))
+    for fault in faults:
+        share = exp(maximum(least - load(edges.fault_excess, fault), -_NEGLIGIBLE))
+        own = absolute(load(edges.fault_odds, fault)) * share
+        odds = odds + own if summed else maximum(odds, own)
+    return where(odds > 0.0, minimum(least - log(odds), MAX_WEIGHT), MAX_WEIGHT)
+
+
+@inlined
+def _weight_of(edges: EdgeFaults, edge: int, likelihood: Lanes, summed: bool) -> Lanes:
+    weight = 0.0 - log(likelihood)
+    faint = likelihood < _FAINT_ODDS
+    if lane_bits(faint):
+        return where(faint, _faint_weight(edges, edge, summed), weight)
+    return weight
+
+
+@inlined
+def merged_weight(edges: EdgeFaults, edge: int) -> Lanes:
+    """ln((1−p)/p) for the probability p that an odd number of an edge's faults happen."""
+    odds = splat(edges.pauli_odds[edge])
+    signs = to_bits(odds)
+    for entry in range(edges.members.starts[edge], edges.members.starts[edge + 1]):
+        own = load(edges.fault_odds, edges.members.columns[entry])
+        odds = either(odds, absolute(own))
+        signs ^= to_bits(own)
+    weight = _weight_of(edges, edge, minimum(odds, _MAX_ODDS), np.bool_(True))
+    return from_bits(to_bits(weight) ^ signs & _SIGN_BIT)
+
+
+@inlined
+def likeliest_weight(edges: EdgeFaults, edge: int) -> Lanes:
+    """−ln p for the likeliest of an edge's faults."""
     odds = splat(edges.pauli_odds[edge])
     for entry in range(edges.members.starts[edge], edges.members.starts[edge + 1]):
-        odds = either(odds, load(edges.fault_odds, edges.members.columns[entry]))
-    return clip(odds, MIN_ODDS, MAX_ODDS)
+        odds = maximum(odds, load(edges.fault_odds, edges.members.columns[entry]))
+    return _weight_of(edges, edge, odds / (1.0 + odds), np.bool_(False))
 
 
 @inlined
@@ -103,17 +168,22 @@ def write_by_shot(edge_weights: Array, weights: Array, block: int) -> None:
 
 
 @inlined
-def fill_wrap_odds(widths: Array, outcomes: Array, residues: Array, fault_odds: Array) -> None:
+def fill_wrap_odds(widths: Array, outcomes: Array, residues: Array, edges: EdgeFaults) -> None:
     for outcome in outcomes:
-        store(fault_odds, outcome, wrap_odds(load(residues, outcome), widths[outcome]))
+        residue = load(residues, outcome)
+        store(edges.fault_odds, outcome, wrap_odds(residue, widths[outcome]))
+        steepness = widths[outcome]["steepness"]
+        if steepness > _STORED_WEIGHT:
+            weight = (1.0 - absolute(residue) * (2 / SQRT_PI)) * steepness
+            store(edges.fault_excess, outcome, maximum(weight - _STORED_WEIGHT, 0.0))
 
 
 @inlined
 def fill_herald_odds(edges: EdgeFaults, detection_events: Array, block: int) -> None:
-    first_row, shots = (
-        len(edges.fault_odds) - len(edges.heralds),
-        detection_events[block * LANES : (block + 1) * LANES],
-    )
+    first_row = len(edges.fault_odds) - len(edges.heralds)
+    shots = detection_events[block * LANES : (block + 1) * LANES]
     for index, herald in enumerate(edges.heralds):
         for lane in range(len(shots)):
-            edges.fault_odds[first_row + index, lane] = herald["odds"] * shots[lane, herald["detector"]]
+            fired = shots[lane, herald["detector"]]
+            edges.fault_odds[first_row + index, lane] = herald["odds"] * fired
+            edges.fault_excess[first_row + index, lane] = 0.0 if fired else MAX_WEIGHT

@@ -1,22 +1,23 @@
 """Weight rules that take each outcome on its own: hard, paper and analog."""
 
 import abc
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from surface_gkp_stim.compiled.jit import inlined, kernel
-from surface_gkp_stim.compiled.lane_math import log, maximum
-from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, padded, splat, store
+from surface_gkp_stim.compiled.jit import kernel
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded, store
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.odds import (
-    MIN_ODDS,
+    MAX_WEIGHT,
     EdgeFaults,
     describe_widths,
     edge_faults,
     fill_herald_odds,
     fill_wrap_odds,
-    merged_odds,
+    likeliest_weight,
+    merged_weight,
     write_by_shot,
 )
 from surface_gkp_stim.gkp.wraps import p_err, wrap_probability
@@ -56,7 +57,7 @@ class HardRule(Rule):
         super().__init__(model, edges)
         self._probabilities = p_err(np.sqrt(model.variances))
         odds = edges.pauli_odds()
-        likeliest = np.maximum(odds / (1 + odds), MIN_ODDS)
+        likeliest = np.maximum(odds / (1 + odds), math.exp(-MAX_WEIGHT))
         members = edges.members(edges.of_outcome).tocoo()
         np.maximum.at(likeliest, members.row, self._probabilities[members.col])
         self._weights = aligned_zeros(1, padded(len(likeliest)))
@@ -113,23 +114,14 @@ class PaperRule(AnalogRule):
     as_in_paper = True
 
 
-@inlined
-def _likeliest_probability(edges: EdgeFaults, edge: int) -> Lanes:
-    odds = splat(max(edges.pauli_odds[edge], MIN_ODDS))
-    for entry in range(edges.members.starts[edge], edges.members.starts[edge + 1]):
-        odds = maximum(odds, load(edges.fault_odds, edges.members.columns[entry]))
-    return odds / (1.0 + odds)
-
-
 @kernel
 def weigh_residues(plan: _Plan, residues: Array, detection_events: Array, weights: Array) -> None:
     for block in range(len(residues)):
-        fill_wrap_odds(plan.widths, plan.outcomes, residues[block], plan.edges.fault_odds)
+        fill_wrap_odds(plan.widths, plan.outcomes, residues[block], plan.edges)
         fill_herald_odds(plan.edges, detection_events, block)
         for edge in range(len(plan.edges.pauli_odds)):
             if plan.as_in_paper:
-                likelihood = _likeliest_probability(plan.edges, edge)
+                store(plan.edge_weights, edge, likeliest_weight(plan.edges, edge))
             else:
-                likelihood = merged_odds(plan.edges, edge)
-            store(plan.edge_weights, edge, 0.0 - log(likelihood))
+                store(plan.edge_weights, edge, merged_weight(plan.edges, edge))
         write_by_shot(plan.edge_weights, weights, block)

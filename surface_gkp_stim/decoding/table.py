@@ -9,9 +9,9 @@ import stim
 from surface_gkp_stim.decoding.bposd import BpOsdEngine
 from surface_gkp_stim.decoding.closest.method import (
     DEFAULT_BEAM_WIDTH,
-    ClosestPoint,
+    build_closest,
     check_count,
-    checked_columns,
+    choose_method,
 )
 from surface_gkp_stim.decoding.correlated.rule import CorrelatedRule
 from surface_gkp_stim.decoding.edges import Edges
@@ -40,7 +40,7 @@ def _check_graphlike(circuit: stim.Circuit, model: ShiftModel | None) -> None:
 
 def _check_closest(circuit: stim.Circuit, model: ShiftModel | None, beam_width: int) -> None:
     check_count(circuit.num_measurements, "measurements")
-    checked_columns(model or ShiftModel(circuit), beam_width)
+    choose_method(model or ShiftModel(circuit), beam_width)
 
 
 def _weighted(rule: type[Rule], engine: type[Engine], revision: int) -> Recipe:
@@ -57,7 +57,7 @@ _MATCHED: dict[str, tuple[type[Rule], int]] = {
     "gkp-hard": (HardRule, 1),
     "gkp-paper": (PaperRule, 1),
     "gkp-analog": (AnalogRule, 1),
-    "gkp-correlated": (CorrelatedRule, 2),
+    "gkp-correlated": (CorrelatedRule, 3),
 }
 RECIPES = {
     **{
@@ -66,8 +66,8 @@ RECIPES = {
         for name, (rule, revision) in _MATCHED.items()
     },
     "gkp-bposd": _weighted(AnalogRule, BpOsdEngine, 2),
-    "gkp-correlated-bposd": _weighted(CorrelatedRule, BpOsdEngine, 1),
-    "gkp-closest": Recipe(ClosestPoint, _check_closest, 1, {"beam_width": DEFAULT_BEAM_WIDTH}),
+    "gkp-correlated-bposd": _weighted(CorrelatedRule, BpOsdEngine, 2),
+    "gkp-closest": Recipe(build_closest, _check_closest, 2, {"beam_width": DEFAULT_BEAM_WIDTH}),
 }
 DEFAULT_DECODER = "gkp-analog"
 

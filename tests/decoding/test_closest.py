@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 import sinter
 import stim
-from helpers import SQRT_PI, collect, seen, surface_model, tagged
+from helpers import SQRT_PI, collect, narrowed, seen, surface_model, tagged
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from ldpc import mod2
@@ -14,7 +14,8 @@ import surface_gkp_stim as gkp
 from surface_gkp_stim.compiled.sparse import to_blocks
 from surface_gkp_stim.decoding.closest.basis import build_basis
 from surface_gkp_stim.decoding.closest.columns import Columns
-from surface_gkp_stim.decoding.closest.method import ClosestPoint
+from surface_gkp_stim.decoding.closest.search import ClosestPoint
+from surface_gkp_stim.decoding.correlated.grouping import group_outcomes
 from surface_gkp_stim.symptoms import combine
 
 
@@ -39,11 +40,14 @@ def small_circuits(draw):
     return tagged("\n".join([*lines, f"OBSERVABLE_INCLUDE(0) {draw(reads)}"]))
 
 
-@settings(max_examples=40)
-@given(small_circuits())
-def test_the_answer_is_the_likeliest_by_exhaustive_enumeration(circuit):
-    model = gkp.ShiftModel(circuit)
-    shots, size = gkp.Sampler(model, seed=1).sample(60), model.num_outcomes
+@pytest.mark.filterwarnings("ignore:The (shifts|values|residues|data)", "ignore:Detectors")
+@settings(max_examples=60)
+@given(small_circuits(), st.sampled_from([1, 0.5, 0.2]))
+def test_the_answer_is_the_likeliest_by_exhaustive_enumeration(circuit, scale):
+    """The decoder expects shifts of `scale` times the width, so that these shots are its rare ones."""
+    shots = gkp.Sampler(gkp.ShiftModel(circuit), seed=1).sample(60)
+    model = gkp.ShiftModel(narrowed(circuit, scale))
+    size = model.num_outcomes
     wraps = np.array(list(itertools.product(range(-2, 3), repeat=size)))
     precision, steps = np.linalg.inv(model.covariance().toarray()), SQRT_PI * wraps
     costs = shots.residues @ precision @ steps.T + np.sum(steps @ precision * steps, axis=1) / 2
@@ -57,7 +61,7 @@ def test_the_answer_is_the_likeliest_by_exhaustive_enumeration(circuit):
         [costs[:, flips[:, -1] == value].min(axis=1, initial=np.inf) for value in (0, 1)], axis=1
     )
     predicted = gkp.Decoder(model, "gkp-closest").decode_batch(**seen(shots))[:, 0].astype(int)
-    assert np.all(least[np.arange(60), predicted] < least.min(axis=1) + 0.02)
+    assert np.all(least[np.arange(60), predicted] < least.min(axis=1) + 0.02 / scale**2)
 
 
 @settings(max_examples=25)
@@ -83,9 +87,9 @@ def test_the_answer_is_almost_never_less_likely_than_the_truth(distance, sigma_g
     shifts = (
         model.shift_matrix @ np.random.default_rng(1).standard_normal((model.shift_matrix.shape[1], 500))
     ).T / SQRT_PI
-    wraps, columns = np.rint(shifts).astype(int), Columns(model)
+    wraps, columns = np.rint(shifts).astype(int), Columns(model, group_outcomes(model))
     fired = np.ascontiguousarray(wraps @ model.detector_matrix.T % 2 == 1)
-    points, _, _ = ClosestPoint(model).search(to_blocks((shifts - wraps) * SQRT_PI), fired)
+    points, _, _ = ClosestPoint(model, columns, 1024).search(to_blocks((shifts - wraps) * SQRT_PI), fired)
     true, precision = shifts[:, columns.outcomes], np.linalg.inv(columns.covariance.toarray())
     found = true - wraps[:, columns.outcomes] + points
     excess = (found @ precision * found - true @ precision * true).sum(axis=1) / 2

@@ -16,15 +16,15 @@ def weights_of(model, name, residues):
     return build_method(model, name).rule.weights(to_blocks(residues), fired)
 
 
-@pytest.mark.parametrize("sigma", [1e-9, 0.05, 0.2, 0.45, 0.55, 0.57, 0.8, 1.2, 2, 3.4, 5, 100])
+@pytest.mark.parametrize("sigma", [1e-9, 0.03, 0.05, 0.15, 0.2, 0.45, 0.55, 0.57, 0.8, 1.2, 2, 3.4, 5, 100])
 def test_compiled_weights_equal_the_double_precision_functions(sigma):
     model = gkp.ShiftModel(tagged(f"I_ERROR[shift,sigma={sigma}] 0\nM[homodyne] 0\nDETECTOR rec[-1]"))
     z = np.linspace(-0.886, 0.886, 301, dtype=np.float32)[:, None]
     ratio = gkp.log_likelihood_ratio(sigma, z)
     expected = {"gkp-analog": ratio, "gkp-correlated": ratio, "gkp-paper": np.logaddexp(0, ratio)}
-    expected["gkp-hard"] = [[-np.log(max(gkp.p_err(sigma), 1e-300))]]
+    expected["gkp-hard"] = [[-np.log(max(gkp.p_err(sigma), 1e-305))]]
     for name, weights in expected.items():
-        np.testing.assert_allclose(weights_of(model, name, z)[:, :1], np.minimum(weights, 80), atol=1e-4)
+        np.testing.assert_allclose(weights_of(model, name, z)[:, :1], np.minimum(weights, 700), atol=3e-4)
 
 
 def test_parallel_wraps_merge_except_under_the_rules_of_the_paper():

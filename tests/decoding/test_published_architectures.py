@@ -1,13 +1,7 @@
 """Published values for other lattices, codes and cluster states. Tolerances are four standard errors."""
 
-import itertools
-
-import numpy as np
 import pytest
-import scipy.linalg
-from helpers import SQRT_PI, assert_rate, collect, surface_model
-
-import surface_gkp_stim as gkp
+from helpers import assert_rate, collect, surface_model
 
 # Lin, Chamberland and Noh (2023) and Lin and Noh (2024), in github.com/amazon-science/LatticeAlgorithms.jl.
 PUBLISHED_SHOTS = 10**6
@@ -35,35 +29,20 @@ def test_repetition_on_rectangles(modes, fidelity):
     assert_fidelity(stats.shots - stats.errors, stats.shots, fidelity)
 
 
-def likeliest_outcomes(model, shots):
-    """Exact maximum likelihood: a Walsh transform sums each mode's four cosets over all syndromes."""
-    flips = np.vstack([model.detector_matrix.toarray(), model.observable_matrix.toarray()])
-    masks, covariance = (1 << np.arange(len(flips))) @ flips, model.covariance().toarray()
-    signs = scipy.linalg.hadamard(1 << len(flips), np.float32)
-    spectrum, wraps = 1, np.array(list(itertools.product(range(-2, 3), repeat=2)))
-    for mode in set(model.corrected_modes.values()):
-        pair = [outcome for outcome, own in model.corrected_modes.items() if own == mode]
-        shifts = shots.residues[:, None, pair] + SQRT_PI * wraps
-        weights = np.exp(-(shifts @ np.linalg.inv(covariance[np.ix_(pair, pair)]) * shifts).sum(axis=2) / 2)
-        spectrum = spectrum * (
-            weights.astype(np.float32) @ signs[np.bitwise_xor.reduce(wraps % 2 * masks[pair], axis=1)]
-        )
-    syndromes = shots.detection_events @ (1 << np.arange(model.num_detectors))
-    return np.argmax(
-        [(spectrum * signs[syndromes + (k << model.num_detectors)]).sum(axis=1) for k in range(4)], axis=0
-    )
-
-
 @pytest.mark.parametrize(
-    ("code", "sigma", "fidelity"), [("surface", 0.6, 0.740714), ("color", 0.55, 0.852838)]
+    ("code", "d", "sigma", "fidelity", "shots"),
+    [
+        ("surface", 3, 0.514286, 0.916696, 300_000),
+        ("surface", 3, 0.6, 0.740714, 300_000),
+        ("surface", 5, 0.6, 0.744307, 150_000),
+        ("color", 3, 0.514286, 0.916897, 300_000),
+        ("color", 3, 0.55, 0.852838, 300_000),
+        ("color", 5, 0.55, 0.893323, 50_000),
+    ],
 )
-def test_hexagonal_codes_under_maximum_likelihood(code, sigma, fidelity):
-    model = capacity(3, sigma, code=code, lattice="hexagonal")
-    sampler, successes = gkp.Sampler(model, seed=1), 0
-    for _ in range(20):
-        shots = sampler.sample(5000)
-        successes += (likeliest_outcomes(model, shots) == shots.observables @ [1, 2]).sum()
-    assert_fidelity(successes, 100_000, fidelity)
+def test_hexagonal_codes(code, d, sigma, fidelity, shots):
+    stats = collect(capacity(d, sigma, code=code, lattice="hexagonal"), "gkp-closest", shots)
+    assert_fidelity(stats.shots - stats.errors, stats.shots, fidelity)
 
 
 @pytest.mark.parametrize(("sigma", "sign"), [(0.65, -1), (0.69, 1)])

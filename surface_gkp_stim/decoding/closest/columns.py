@@ -3,7 +3,7 @@
 In units of √π, a column's value is y = z + n, for its residue z and its whole number n, and all are jointly
 Gaussian. Small groups of outcomes, Pauli faults and heralds give each of their edges exact odds in each shot,
 summed over the faults that it stands for. Such an edge is an independent column, with a residue that makes an
-odd n cost its weight.
+odd n cost its weight. Every cost is divided by the column's temperature.
 """
 
 import numpy as np
@@ -13,8 +13,10 @@ import scipy.sparse.csgraph
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros
 from surface_gkp_stim.compiled.sparse import from_blocks
 from surface_gkp_stim.decoding.closest.lattice import Lattice
-from surface_gkp_stim.decoding.correlated.exact import compile_exact, weigh_exactly
+from surface_gkp_stim.decoding.correlated.exact import ExactWeights
+from surface_gkp_stim.decoding.correlated.grouping import Grouping
 from surface_gkp_stim.decoding.edges import Edges
+from surface_gkp_stim.decoding.temperature import find_temperatures
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.shift_model import ShiftModel
@@ -34,25 +36,28 @@ _UNHERALDED = 30.0
 class Columns(Lattice):
     """Outcomes come first, and then edges."""
 
-    def __init__(self, model: ShiftModel) -> None:
+    def __init__(self, model: ShiftModel, grouping: Grouping) -> None:
+        grouping = _with_quadratures_together(model, grouping)
         edges = Edges(model, graphlike=False)
-        self._exact, large = compile_exact(model, edges)
-        covariance = model.covariance() / np.pi
+        self._exact = ExactWeights(model, edges, grouping)
+        temperatures = find_temperatures(model, edges)
+        covariance = scipy.sparse.diags(temperatures.outcomes / np.pi) @ model.covariance()
+
         # An outcome matters if it, or one that shares noise with it, flips something.
         _, group = scipy.sparse.csgraph.connected_components(covariance != 0, directed=False)
         flips = np.bincount(group, [symptom != SILENT for symptom in model.faults.wraps])[group] > 0
-        self.outcomes = np.flatnonzero(large & flips)
-        faults = self._exact.edges
-        self._edges = np.flatnonzero((np.diff(faults.members.starts) > 0) | (faults.pauli_odds > 0))
-        self.symptoms = [model.faults.wraps[k] for k in self.outcomes] + [
-            edges.symptoms[k] for k in self._edges
-        ]
+        self.outcomes = np.flatnonzero(grouping.large & flips)
+        self._edges = np.flatnonzero(self._exact.has_faults)
+        self._edge_temperatures = temperatures.edges[self._edges].astype(np.float32)
+        self.temperatures = np.append(temperatures.outcomes[self.outcomes], self._edge_temperatures)
+        self.symptoms = [model.faults.wraps[k] for k in self.outcomes]
+        self.symptoms += [edges.symptoms[k] for k in self._edges]
 
-        at_rest = aligned_zeros(1, model.num_outcomes, LANES), np.zeros((1, model.num_detectors), np.bool_)
-        heaviest = np.where(
-            np.isin(self._edges, [k for own in edges.of_herald for k in own]), _UNHERALDED, np.inf
-        )
-        self._variances = (0.5 - _RESTING) / np.abs(self._weights(*at_rest)[0]).clip(_LIGHTEST, heaviest)
+        no_events = np.zeros((1, model.num_detectors), np.bool_)
+        at_rest = self._weights(aligned_zeros(1, model.num_outcomes, LANES), no_events)[0]
+        heralded = np.isin(self._edges, [k for own in edges.of_herald for k in own])
+        heaviest = np.where(heralded, _UNHERALDED, np.inf)
+        self._variances = (0.5 - _RESTING) / np.abs(at_rest).clip(_LIGHTEST, heaviest)
         # Residues of one sign would add up in each form, whose mean the search takes to be zero.
         self._signs = np.random.default_rng(0).choice([-1, 1], len(self._edges))
         shared = covariance[self.outcomes][:, self.outcomes]
@@ -64,17 +69,30 @@ class Columns(Lattice):
         )
 
     def _weights(self, residues: Array, detection_events: Array) -> Array:
-        weights = aligned_zeros(len(residues) * LANES, len(self._exact.weights))
-        weigh_exactly(self._exact, residues, detection_events, weights)
-        return weights[: len(detection_events), self._edges]
+        return self._exact.weigh(residues, detection_events)[:, self._edges] / self._edge_temperatures
 
     def residues(self, measured: Array, detection_events: Array) -> Array:
         """The (shots, columns) residues, from blocks of measured ones."""
         table = np.empty((len(detection_events), len(self.symptoms)), np.float32)
-        table[:, : len(self.outcomes)] = from_blocks(measured[:, self.outcomes], len(table)) / np.float32(
-            SQRT_PI
-        )
+        count = len(self.outcomes)
+        table[:, :count] = from_blocks(measured[:, self.outcomes], len(table)) / np.float32(SQRT_PI)
         if len(self._edges):
             weights = self._weights(measured, detection_events)
-            table[:, len(self.outcomes) :] = (0.5 - weights * self._variances).clip(0, 1) * self._signs
+            table[:, count:] = (0.5 - weights * self._variances).clip(0, 1) * self._signs
         return table
+
+
+def _with_quadratures_together(model: ShiftModel, grouping: Grouping) -> Grouping:
+    """Independent edges for X, Z and Y would let X and Z together undercut the true cost of Y.
+
+    So a small group that has both quadratures is searched outcome by outcome, as a large one is.
+    """
+    large = grouping.large.copy()
+    small = []
+    for group in grouping.small:
+        quadratures = {model.outcomes[outcome].quadrature for outcome in group.outcomes}
+        if len(quadratures) > 1 or len(group.section_sizes) > 1:
+            large[group.outcomes] = True
+        else:
+            small.append(group)
+    return grouping._replace(small=small, large=large)

@@ -40,6 +40,7 @@ _TRIES = 3
 _WIDE = 1024
 _WIDTH_ON_EDGES = 64
 # How many nats a candidate may lie behind the best, in the first two searches and in later ones.
+# Nats here are those at the columns' temperature, so they mean the same at any noise.
 _FIRST_SLACK, _SLACK = 9.0, 12.0
 # Two explanations this alike, in columns and in nats, are a harmless tie.
 _TIE_SIZE, _TIE_COST = 4, 2.0

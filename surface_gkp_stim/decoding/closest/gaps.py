@@ -12,6 +12,7 @@ import scipy.sparse.csgraph
 
 from surface_gkp_stim.compiled.jit import kernel
 from surface_gkp_stim.compiled.sparse import Rows, rows_of
+from surface_gkp_stim.decoding.closest.columns import Columns
 from surface_gkp_stim.decoding.closest.contest import Contest, flipped_by, innovate, new_contest, search_shots
 from surface_gkp_stim.decoding.closest.crossover import gather_cluster, price
 from surface_gkp_stim.decoding.closest.lattice import Lattice, flips_of
@@ -19,9 +20,11 @@ from surface_gkp_stim.inputs import Array
 
 
 class RivalFinder:
-    def __init__(self, lattice: Lattice, observable: int, width: int) -> None:
+    def __init__(self, lattice: Columns, observable: int, width: int) -> None:
         parts, forced = lattice.parts(), lattice.observables.tocsr()[observable]
         self._columns = own = np.flatnonzero(np.isin(parts, parts[forced.indices]))
+        # An observable joins all that it touches, so they have one temperature.
+        self._temperature = lattice.temperatures[own[0]]
         part = Lattice(lattice.covariance[own][:, own], lattice.detectors[:, own], forced[:, own].tocsc())
         checks = scipy.sparse.vstack([part.observables, part.detectors], "csr")
         shared = checks.astype(np.float32)
@@ -41,7 +44,8 @@ class RivalFinder:
         search_shots(self._contest, residues, parities, rivals, np.zeros(len(points), np.bool_))
         price_rivals(self._contest, self._neighbours, residues, points, rivals, gaps)
         # An observable that the detectors fix has no other outcome.
-        return np.where((flips_of(self._checks, rivals & 1) == parities).all(axis=1), gaps, np.inf)
+        exists = (flips_of(self._checks, rivals & 1) == parities).all(axis=1)
+        return np.where(exists, gaps * self._temperature, np.inf)
 
 
 @kernel

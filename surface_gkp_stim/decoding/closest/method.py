@@ -1,32 +1,30 @@
-"""The closest-point decoder: the search, its size limit, and the rival that guards against a lost beam."""
+"""gkp-closest: which of three methods a circuit gets, and the limits on its size."""
 
 import functools
-import itertools
+from collections.abc import Callable
 
-import numpy as np
-import scipy.sparse
-
-from surface_gkp_stim.compiled.sparse import pick_shots, to_blocks
-from surface_gkp_stim.decoding.bposd import BpOsdEngine
-from surface_gkp_stim.decoding.closest.basis import Basis, build_basis
 from surface_gkp_stim.decoding.closest.columns import Columns
-from surface_gkp_stim.decoding.closest.contest import challenge_shots, new_contest, search_shots
-from surface_gkp_stim.decoding.closest.gaps import RivalFinder
-from surface_gkp_stim.decoding.closest.lattice import flips_of
+from surface_gkp_stim.decoding.closest.likeliest import LikeliestOutcome
 from surface_gkp_stim.decoding.closest.reduction import INSTEAD
+from surface_gkp_stim.decoding.closest.search import ClosestPoint
+from surface_gkp_stim.decoding.correlated.exact import ExactWeights
+from surface_gkp_stim.decoding.correlated.grouping import Grouping, group_outcomes
 from surface_gkp_stim.decoding.correlated.rule import CorrelatedRule
-from surface_gkp_stim.decoding.graphlike import HyperedgeError
-from surface_gkp_stim.decoding.method import Method, WeightsThenEngine
-from surface_gkp_stim.inputs import Array, InputError, whole_number
-from surface_gkp_stim.matching.engines import BlossomEngine, NoSolutionError
+from surface_gkp_stim.decoding.edges import Edges
+from surface_gkp_stim.decoding.method import Method, WeightsThenEngine, WholeShotMethod
+from surface_gkp_stim.inputs import InputError, whole_number
+from surface_gkp_stim.matching.engines import BlossomEngine
 from surface_gkp_stim.model.shift_model import ShiftModel
-from surface_gkp_stim.symptoms import incidence
 
 DEFAULT_BEAM_WIDTH = 1024
 _MOST_BEAM_WIDTH = 65_536
 MAX_COLUMNS = 100_000
 # Columns times the beam's width. The tree of candidates takes 9 bytes for each.
 _MAX_NODES = 400_000_000
+
+
+class _Matching(WholeShotMethod, WeightsThenEngine):
+    """gkp-correlated itself. It gives no weights, so that gkp-closest offers the same on any circuit."""
 
 
 def check_count(count: int, what: str) -> None:
@@ -36,117 +34,36 @@ def check_count(count: int, what: str) -> None:
         )
 
 
-def checked_columns(model: ShiftModel, width: int) -> Columns:
-    whole_number("beam_width", width, 1, _MOST_BEAM_WIDTH)
+def choose_method(model: ShiftModel, beam_width: int) -> Callable[[], Method]:
+    """Makes every check, and leaves the slow part of the set-up to the function that it returns."""
+    width = whole_number("beam_width", beam_width, 1, _MOST_BEAM_WIDTH)
     check_count(model.circuit.num_measurements, "measurements")
-    columns = Columns(model)
-    count = len(columns.symptoms)
-    check_count(count, "outcomes and Pauli faults")
-    if count * width > _MAX_NODES:
+    grouping = group_outcomes(model)
+    if not grouping.large.any():
+        graphlike = _is_graphlike(model, grouping)
+        # Independent edges are all that matching, or the search, makes of a small group.
+        needs_sum = grouping.joins_graphs() or (bool(grouping.small) and not graphlike)
+        if needs_sum and (likeliest := LikeliestOutcome.if_narrow(model, grouping)):
+            return lambda: likeliest
+        if graphlike:
+            return functools.partial(_Matching, model, CorrelatedRule, BlossomEngine)
+
+    columns = Columns(model, grouping)
+    check_count(columns.size, "outcomes and Pauli faults")
+    if columns.size * width > _MAX_NODES:
         raise InputError(
-            f"A beam of {width:,} needs too much memory here. Use at most {_MAX_NODES // count:,}."
+            f"A beam of {width:,} needs too much memory here. Use at most {_MAX_NODES // columns.size:,}."
         )
     columns.check_band(INSTEAD)
-    return columns
+    return functools.partial(ClosestPoint, model, columns, width)
 
 
-class ClosestPoint(Method):
-    """Its columns are those of the search, and then the rival's edges."""
+def build_closest(model: ShiftModel, beam_width: int) -> Method:
+    return choose_method(model, beam_width)()
 
-    def __init__(self, model: ShiftModel, beam_width: int = DEFAULT_BEAM_WIDTH) -> None:
-        self._columns = columns = checked_columns(model, beam_width)
-        try:
-            self._rival = WeightsThenEngine(model, CorrelatedRule, BlossomEngine)
-        except HyperedgeError:
-            self._rival = WeightsThenEngine(model, CorrelatedRule, BpOsdEngine)
-        self.symptoms = columns.symptoms + self._rival.symptoms
-        self._observables = scipy.sparse.hstack([columns.observables, self._rival.engine.observables], "csr")
-        # Where the columns are independent edges of a graph, matching finds the closest point itself.
-        matchable = not len(columns.outcomes) and all(
-            len(detectors) <= 2 for detectors, _ in columns.symptoms
-        )
-        self._contest = None if matchable else new_contest(columns, int(beam_width))
 
-    @functools.cached_property
-    def _by_edges(self) -> tuple[Basis, int]:
-        """The basis with a check for each of the rival's edges, and how many more keep other columns even."""
-        members = [self._rival.edges.known_edges(symptom) for symptom in self._columns.symptoms]
-        spare = itertools.count(len(self._rival.symptoms))
-        rows = [[next(spare)] if edges is None else edges for edges in members]
-        checks, order = incidence(rows, next(spare)), self._columns.search_order(backward=False)
-        return build_basis(self._columns.covariance, checks, order), members.count(None)
-
-    def predict(self, residues: Array, detection_events: Array) -> Array:
-        if self._contest is None:
-            return self._rival.predict(residues, detection_events)
-        return flips_of(self._observables, self.choose(residues, detection_events))
-
-    def choose(self, residues: Array, detection_events: Array) -> Array:
-        if self._contest is None:
-            edges = self._rival.choose(residues, detection_events)
-            return np.pad(edges, [(0, 0), (self._columns.size, 0)])
-        return self._as_chosen(*self.search(residues, detection_events))
-
-    def _as_chosen(self, points: Array, deferred: Array, edges: Array) -> Array:
-        count = self._columns.size
-        chosen = np.zeros((len(points), len(self.symptoms)), np.bool_)
-        chosen[:, :count] = points & 1
-        chosen[deferred, :count], chosen[deferred, count:] = False, edges
-        return chosen
-
-    @functools.cached_property
-    def _rival_finders(self) -> list[RivalFinder]:
-        assert self._contest is not None
-        flipped = np.unique(self._columns.observables.indices)
-        return [RivalFinder(self._columns, index, self._contest.most_width) for index in flipped]
-
-    def predict_with_gaps(self, residues: Array, detection_events: Array) -> tuple[Array, Array]:
-        if self._contest is None:
-            return self._rival.predict_with_gaps(residues, detection_events)
-        points, deferred, edges = self.search(residues, detection_events)
-        table, gaps = self._columns.residues(residues, detection_events), np.full(len(points), np.inf)
-        for finder in self._rival_finders:
-            gaps = np.minimum(gaps, finder.gaps(table, points))
-        # Two answers that the density cannot rank, or a rival that is the likelier, leave no confidence.
-        gaps[deferred] = 0
-        return flips_of(self._observables, self._as_chosen(points, deferred, edges)), np.maximum(gaps, 0)
-
-    def search(self, measured: Array, detection_events: Array) -> tuple[Array, Array, Array]:
-        """Each shot's whole numbers; the shots in which the rival's edges stand instead; and those edges."""
-        assert self._contest is not None
-        residues = self._columns.residues(measured, detection_events)
-        points, doubted = np.zeros(residues.shape, np.int32), np.zeros(len(residues), np.bool_)
-        search_shots(self._contest, residues, detection_events, points, doubted)
-        if (wrong := np.flatnonzero(~self._explains(points & 1, detection_events))).size:
-            raise NoSolutionError(int(wrong[0]))
-        hard, edges = np.flatnonzero(doubted), np.zeros((0, len(self._rival.symptoms)), np.bool_)
-        if len(hard):
-            edges = self._rival.choose(to_blocks(pick_shots(measured, hard)), detection_events[hard])
-            differ = ~self._agree(points[hard] & 1, edges)
-            hard, edges = hard[differ], edges[differ]
-        if not len(hard):
-            return points, hard, edges
-        (basis, spare), merged = self._by_edges, points[hard]
-        theirs = np.zeros(merged.shape, np.bool_)
-        challenge_shots(
-            self._contest, basis, residues[hard], np.pad(edges, [(0, 0), (0, spare)]), merged, theirs
-        )
-        # Edges that are parts of faults may belong to no point. The rival's word then holds.
-        ranked = self._explains(theirs, detection_events[hard]) & self._agree(theirs, edges)
-        points[hard[ranked]] = merged[ranked]
-        return points, hard[~ranked], edges[~ranked]
-
-    def _agree(self, parities: Array, edges: Array) -> Array:
-        """Whether columns of ours and edges of the rival's flip the same observables."""
-        theirs = flips_of(self._rival.engine.observables, edges)
-        return (flips_of(self._columns.observables, parities) == theirs).all(axis=1)
-
-    def _explains(self, parities: Array, detection_events: Array) -> Array:
-        return (flips_of(self._columns.detectors, parities) == detection_events).all(axis=1)
-
-    def weights(self, residues: Array, detection_events: Array) -> Array:
-        raise InputError(
-            "gkp-closest weighs whole explanations, not single faults. Ask gkp-correlated for those."
-        )
-
-    wrap_probabilities = weights
+def _is_graphlike(model: ShiftModel, grouping: Grouping) -> bool:
+    """Whether no fault, and no joint wrap within a section, flips more than two detectors."""
+    edges = Edges(model, graphlike=False)
+    ExactWeights(model, edges, grouping)  # Adds the joint wraps.
+    return all(len(detectors) <= 2 for detectors, _ in edges.symptoms)

@@ -1,23 +1,25 @@
-"""The part of the correlated weights that needs no iteration: small groups of outcomes, and Pauli noise."""
+"""The weights of all faults but the wraps of large groups: single outcomes, small groups and Pauli noise."""
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.csgraph
+import scipy.special
 
-from surface_gkp_stim.compiled.jit import kernel, routine
-from surface_gkp_stim.compiled.lane_math import log
-from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, load, padded, store
-from surface_gkp_stim.decoding.correlated.groups import (
-    MAX_SIZE,
-    MAX_VARIANCE,
-    Group,
-    Groups,
-    compile_groups,
-    fill_group_odds,
-    fill_marginal_odds,
+from surface_gkp_stim.compiled.jit import kernel
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded, store
+from surface_gkp_stim.decoding.correlated.grouping import Grouping
+from surface_gkp_stim.decoding.correlated.hints import compile_hints, find_hints
+from surface_gkp_stim.decoding.correlated.patterns import (
+    Patterns,
+    compile_patterns,
+    fill_marginal_weights,
+    fill_pattern_costs,
+)
+from surface_gkp_stim.decoding.correlated.sections import (
+    Section,
+    Sections,
+    compile_sections,
+    fill_section_faults,
 )
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.odds import (
@@ -26,92 +28,107 @@ from surface_gkp_stim.decoding.odds import (
     edge_faults,
     fill_herald_odds,
     fill_wrap_odds,
-    merged_odds,
+    merged_weight,
     write_by_shot,
 )
+from surface_gkp_stim.gkp.wraps import log_likelihood_ratio
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.symptoms import SILENT, combine
 
 
-class Exact(NamedTuple):
+class _Tables(NamedTuple):
     widths: Array
     singles: Array
-    groups: Groups
+    patterns: Patterns
+    sections: Sections
     edges: EdgeFaults  # Its faults are the wraps, and then each joint wrap that has an edge.
-    odds: Array  # Out: per edge.
     weights: Array
 
 
-def compile_exact(model: ShiftModel, edges: Edges) -> tuple[Exact, Array]:
-    """Adds the edges of joint wraps. Also returns a mask of the outcomes in large groups, which are left
-    out."""
-    covariance = model.covariance()
-    _, label = scipy.sparse.csgraph.connected_components(covariance != 0, directed=False)
-    size = np.bincount(label)[label]
-    small = (size > 1) & (size <= MAX_SIZE) & (np.bincount(label, model.variances > MAX_VARIANCE)[label] == 0)
-    large = (size > 1) & ~small
-    faults = [[] if left_out else flipped for flipped, left_out in zip(edges.of_outcome, large, strict=True)]
-    groups = []
-    for outcomes, block in _small_groups(covariance, np.flatnonzero(small), label):
-        joints, silent = {}, []
-        for pattern in range(1, 1 << len(outcomes)):
-            symptom = combine(
-                model.faults.wraps[outcome] for k, outcome in enumerate(outcomes) if pattern >> k & 1
-            )
-            if symptom == SILENT:
-                silent.append(pattern)
-            elif pattern.bit_count() > 1 and edges.is_one_edge(symptom):
-                joints[pattern] = len(faults)
-                faults.append(edges.of_symptom(symptom))
-        groups.append(Group(outcomes, block, joints, silent))
-    count = len(edges.symptoms)
-    exact = Exact(
-        widths=describe_widths(model.variances),
-        singles=np.flatnonzero(size == 1).astype(np.uint32),
-        groups=compile_groups(groups),
-        edges=edge_faults(edges, faults),
-        odds=aligned_zeros(count, LANES),
-        weights=aligned_zeros(padded(count), LANES),
-    )
-    return exact, large
+class ExactWeights:
+    """Adds the edges of joint wraps to `edges`.
+
+    Attributes:
+        has_faults: Per edge, whether any of these faults flips it.
+    """
+
+    def __init__(self, model: ShiftModel, edges: Edges, grouping: Grouping) -> None:
+        self._deviations = np.sqrt(model.variances)
+        patterns = compile_patterns(grouping.small)
+        self._propagation = (
+            compile_hints(model, edges, grouping, patterns) if grouping.joins_graphs() else None
+        )
+        self._no_hints = aligned_zeros(1, model.num_outcomes, LANES)
+
+        faults = [[] if large else own for own, large in zip(edges.of_outcome, grouping.large, strict=True)]
+        sections = []
+        for index, group in enumerate(grouping.small):
+            first = 0
+            for size in group.section_sizes:
+                outcomes = group.outcomes[first : first + size]
+                sections.append(Section(index, first, outcomes, *_add_joints(model, edges, outcomes, faults)))
+                first += size
+        self._tables = _Tables(
+            widths=describe_widths(model.variances),
+            singles=grouping.singles.astype(np.uint32),
+            patterns=patterns,
+            sections=compile_sections(sections),
+            edges=edge_faults(edges, faults),
+            weights=aligned_zeros(padded(len(edges.symptoms)), LANES),
+        )
+        self.has_faults = (np.diff(self._tables.edges.members.starts) > 0) | (edges.pauli_odds() > 0)
+
+    def weigh(self, residues: Array, detection_events: Array, weights: Array | None = None) -> Array:
+        """The (shots, padded edges) weights, which go into `weights` if that is given."""
+        if weights is None:
+            weights = aligned_zeros(len(residues) * LANES, len(self._tables.weights))
+        hints = self._no_hints
+        if self._propagation is not None:
+            hints = aligned_zeros(*residues.shape)
+            find_hints(self._propagation, self._tables.patterns, residues, detection_events, hints)
+        weigh_exactly(self._tables, residues, detection_events, hints, weights)
+        return weights[: len(detection_events)]
+
+    def wrap_probabilities(self, residues: Array) -> Array:
+        """Blocks, like `residues`. An outcome of a large group is taken alone."""
+        weights = log_likelihood_ratio(self._deviations[:, None], residues).astype(np.float32)
+        weigh_wraps(self._tables.patterns, residues, weights)
+        return scipy.special.expit(-weights.astype(np.float64))
 
 
-def _small_groups(
-    covariance: scipy.sparse.csr_matrix, outcomes: Array, label: Array
-) -> list[tuple[list[int], Array]]:
-    """The outcomes and the covariance of each."""
-    members: dict[int, list[int]] = defaultdict(list)
-    place = np.zeros(len(label), int)
-    for outcome in outcomes.tolist():
-        place[outcome] = len(members[label[outcome]])
-        members[label[outcome]].append(outcome)
-    entries, rows = covariance[outcomes].tocoo(), np.zeros((len(label), MAX_SIZE))
-    entries.eliminate_zeros()
-    rows[outcomes[entries.row], place[entries.col]] = entries.data
-    return [(own, rows[own, : len(own)]) for own in members.values()]
-
-
-@routine
-def fill_exact_odds(exact: Exact, residues: Array, detection_events: Array, block: int) -> None:
-    fill_wrap_odds(exact.widths, exact.singles, residues[block], exact.edges.fault_odds)
-    fill_group_odds(exact.groups, residues[block], exact.edges.fault_odds)
-    fill_herald_odds(exact.edges, detection_events, block)
-    for edge in range(len(exact.odds)):
-        store(exact.odds, edge, merged_odds(exact.edges, edge))
+def _add_joints(
+    model: ShiftModel, edges: Edges, outcomes: list[int], faults: list[list[int]]
+) -> tuple[dict[int, int], list[int]]:
+    """Appends to `faults` each joint wrap that is one edge. Returns their rows, and the silent patterns."""
+    joints = {}
+    silent = []
+    for pattern in range(1, 1 << len(outcomes)):
+        odd = (outcome for place, outcome in enumerate(outcomes) if pattern >> place & 1)
+        symptom = combine(model.faults.wraps[outcome] for outcome in odd)
+        if symptom == SILENT:
+            silent.append(pattern)
+        elif pattern.bit_count() > 1 and edges.is_one_edge(symptom):
+            joints[pattern] = len(faults)
+            faults.append(edges.of_symptom(symptom))
+    return joints, silent
 
 
 @kernel
-def weigh_exactly(exact: Exact, residues: Array, detection_events: Array, weights: Array) -> None:
+def weigh_exactly(t: _Tables, residues: Array, detection_events: Array, hints: Array, weights: Array) -> None:
+    """`hints` has a block for each block of residues, or one for all."""
     for block in range(len(residues)):
-        fill_exact_odds(exact, residues, detection_events, block)
-        for edge in range(len(exact.odds)):
-            store(exact.weights, edge, 0.0 - log(load(exact.odds, edge)))
-        write_by_shot(exact.weights, weights, block)
+        fill_wrap_odds(t.widths, t.singles, residues[block], t.edges)
+        fill_pattern_costs(t.patterns, residues[block])
+        fill_section_faults(t.sections, t.patterns, hints[min(block, len(hints) - 1)], t.edges)
+        fill_herald_odds(t.edges, detection_events, block)
+        for edge in range(len(t.edges.pauli_odds)):
+            store(t.weights, edge, merged_weight(t.edges, edge))
+        write_by_shot(t.weights, weights, block)
 
 
 @kernel
-def exact_wrap_odds(exact: Exact, residues: Array, odds: Array) -> None:
+def weigh_wraps(patterns: Patterns, residues: Array, weights: Array) -> None:
     for block in range(len(residues)):
-        fill_wrap_odds(exact.widths, exact.singles, residues[block], odds[block])
-        fill_marginal_odds(exact.groups, residues[block], odds[block])
+        fill_pattern_costs(patterns, residues[block])
+        fill_marginal_weights(patterns, weights[block])

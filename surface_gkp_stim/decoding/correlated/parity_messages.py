@@ -41,7 +41,7 @@ class ParityGraph(NamedTuple):
 
 
 def compile_parities(
-    detectors: scipy.sparse.csc_matrix, wraps: scipy.sparse.spmatrix, steady_odds: Array, any_steady: bool
+    detectors: scipy.sparse.csc_matrix, wraps: scipy.sparse.spmatrix, any_steady: bool
 ) -> ParityGraph:
     num_detectors, num_edges = detectors.shape
     by_detector = rows_of(detectors)
@@ -50,7 +50,7 @@ def compile_parities(
     return ParityGraph(
         detectors=by_detector,
         wraps=by_edge,
-        steady_odds=steady_odds,
+        steady_odds=aligned_zeros(num_edges, LANES),
         any_steady=any_steady,
         edge_odds=aligned_zeros(num_edges, LANES),
         evidence=aligned_zeros(num_edges, LANES),

@@ -1,4 +1,7 @@
-"""The two passes over a whole circuit: one quick run for 16 shots, and several nudged runs for a few."""
+"""The two passes over a whole circuit: one quick run for 16 shots, and several nudged runs for a few.
+
+`steady_odds` are those of each edge's faults outside the large groups. It has no edges if there are none.
+"""
 
 from typing import NamedTuple
 
@@ -6,9 +9,8 @@ import numpy as np
 
 from surface_gkp_stim.compiled.jit import inlined, kernel
 from surface_gkp_stim.compiled.lane_math import log
-from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, load, store
+from surface_gkp_stim.compiled.lanes import LANES, load, store
 from surface_gkp_stim.decoding.correlated.annealing import Annealer, run_and_vote, start_run, sweep
-from surface_gkp_stim.decoding.correlated.exact import Exact, fill_exact_odds
 from surface_gkp_stim.decoding.correlated.parity_messages import evidence, unexplained_lanes
 from surface_gkp_stim.decoding.odds import write_by_shot
 from surface_gkp_stim.inputs import Array
@@ -17,28 +19,35 @@ from surface_gkp_stim.inputs import Array
 _QUICK_STEP = 1 / 11
 
 
+class Observed(NamedTuple):
+    """What a pass is told of some shots."""
+
+    residues: Array
+    detection_events: Array
+    steady_odds: Array
+
+    def pick(self, shots: Array) -> "Observed":
+        """For tables with a row per shot."""
+        return Observed(*(table[shots] for table in self))
+
+
 @kernel
 def weigh_quickly(
-    exact: Exact,
-    a: Annealer,
-    sweeps: int,
-    residues: Array,
-    detection_events: Array,
-    weights: Array,
-    explained: Array,
+    a: Annealer, sweeps: int, blocks: Observed, edge_weights: Array, weights: Array, explained: Array
 ) -> None:
-    for block in range(len(residues)):
-        if a.parities.any_steady:
-            fill_exact_odds(exact, residues, detection_events, block)
-        start_run(a, detection_events[block * LANES : (block + 1) * LANES])
+    """Residues and steady odds come in blocks. `edge_weights` is scratch for one."""
+    for block in range(len(blocks.residues)):
+        for edge in range(blocks.steady_odds.shape[1]):
+            store(a.parities.steady_odds, edge, load(blocks.steady_odds[block], edge))
+        start_run(a, blocks.detection_events[block * LANES : (block + 1) * LANES])
         for index in range(sweeps):
-            sweep(a, a.whole, residues[block], index * _QUICK_STEP)
-        for edge in range(len(exact.odds)):
+            sweep(a, a.whole, blocks.residues[block], index * _QUICK_STEP)
+        for edge in range(len(a.whole.edges)):
             store(
-                exact.weights, edge, 0.0 - log(load(a.parities.edge_odds, edge) * evidence(a.parities, edge))
+                edge_weights, edge, 0.0 - log(load(a.parities.edge_odds, edge) * evidence(a.parities, edge))
             )
-        write_by_shot(exact.weights, weights, block)
-        lanes = unexplained_lanes(a.parities, exact.weights)
+        write_by_shot(edge_weights, weights, block)
+        lanes = unexplained_lanes(a.parities, edge_weights)
         for lane in range(LANES):
             explained[block * LANES + lane] = not lanes >> lane & 1
 
@@ -46,9 +55,7 @@ def weigh_quickly(
 class _Runs(NamedTuple):
     nudges: Array  # A row for each run.
     sweeps: int
-    # One block of scratch, with a run of some shot in each lane.
-    residues: Array
-    detection_events: Array
+    detection_events: Array  # Scratch, with a run of some shot in each row.
 
 
 @inlined
@@ -58,28 +65,19 @@ def _collect_votes(votes: Array, totals: Array, lane: int) -> None:
 
 
 @kernel
-def vote_thoroughly(
-    exact: Exact,
-    a: Annealer,
-    runs: _Runs,
-    residues: Array,
-    detection_events: Array,
-    edge_votes: Array,
-    wrap_votes: Array,
-) -> None:
-    """Adds up the votes of every run of each shot. All four tables have a row per shot."""
+def vote_thoroughly(a: Annealer, runs: _Runs, shots: Observed, edge_votes: Array, wrap_votes: Array) -> None:
+    """Adds up the votes of every run of each shot. All tables have a row per shot."""
     count = len(runs.nudges)
-    for first in range(0, count * len(residues), LANES):
-        lanes = min(LANES, count * len(residues) - first)
+    for first in range(0, count * len(shots.residues), LANES):
+        lanes = min(LANES, count * len(shots.residues) - first)
         for lane in range(lanes):
             shot, run = divmod(first + lane, count)
-            for outcome in range(residues.shape[1]):
-                runs.residues[0, outcome, lane] = residues[shot, outcome]
-                a.residues[outcome, lane] = residues[shot, outcome] + runs.nudges[run, outcome]
-            for detector in range(detection_events.shape[1]):
-                runs.detection_events[lane, detector] = detection_events[shot, detector]
-        if a.parities.any_steady:
-            fill_exact_odds(exact, runs.residues, runs.detection_events, np.int64(0))
+            for outcome in range(shots.residues.shape[1]):
+                a.residues[outcome, lane] = shots.residues[shot, outcome] + runs.nudges[run, outcome]
+            for detector in range(shots.detection_events.shape[1]):
+                runs.detection_events[lane, detector] = shots.detection_events[shot, detector]
+            for edge in range(shots.steady_odds.shape[1]):
+                a.parities.steady_odds[edge, lane] = shots.steady_odds[shot, edge]
         for votes in a.edge_votes, a.wrap_votes:
             for row in range(len(votes)):
                 store(votes, row, 0.0)
@@ -90,14 +88,10 @@ def vote_thoroughly(
             _collect_votes(a.wrap_votes, wrap_votes[(first + lane) // count], lane)
 
 
-def thorough_odds(
-    exact: Exact, a: Annealer, nudges: Array, sweeps: int, residues: Array, detection_events: Array
-) -> tuple[Array, Array]:
+def thorough_odds(a: Annealer, nudges: Array, sweeps: int, shots: Observed) -> tuple[Array, Array]:
     """Per shot, the odds of each edge, and of each wrap if the annealer counts those."""
-    fired = np.zeros((LANES, detection_events.shape[1]), np.bool_)
-    runs = _Runs(nudges, sweeps, aligned_zeros(1, residues.shape[1], LANES), fired)
-    edges, wraps = (
-        np.full((len(residues), len(votes)), 1e-30, np.float32) for votes in (a.edge_votes, a.wrap_votes)
-    )
-    vote_thoroughly(exact, a, runs, residues, detection_events, edges, wraps)
+    runs = _Runs(nudges, sweeps, np.zeros((LANES, shots.detection_events.shape[1]), np.bool_))
+    edges = np.full((len(shots.residues), len(a.edge_votes)), 1e-30, np.float32)
+    wraps = np.full((len(shots.residues), len(a.wrap_votes)), 1e-30, np.float32)
+    vote_thoroughly(a, runs, shots, edges, wraps)
     return edges[:, ::2] / edges[:, 1::2], wraps[:, ::2] / wraps[:, 1::2]

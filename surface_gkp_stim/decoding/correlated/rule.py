@@ -3,24 +3,27 @@
 import functools
 
 import numpy as np
+import scipy.sparse
 
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
 from surface_gkp_stim.compiled.sparse import from_blocks, pick_shots, to_blocks
-from surface_gkp_stim.decoding.correlated.annealing import make_nudges, new_annealer
-from surface_gkp_stim.decoding.correlated.exact import compile_exact, exact_wrap_odds, weigh_exactly
+from surface_gkp_stim.decoding.correlated.annealing import Annealer, make_nudges, new_annealer
+from surface_gkp_stim.decoding.correlated.exact import ExactWeights
 from surface_gkp_stim.decoding.correlated.gaussian_messages import compile_gaussians
+from surface_gkp_stim.decoding.correlated.grouping import group_outcomes
 from surface_gkp_stim.decoding.correlated.parity_messages import compile_parities
-from surface_gkp_stim.decoding.correlated.passes import thorough_odds, weigh_quickly
+from surface_gkp_stim.decoding.correlated.passes import Observed, thorough_odds, weigh_quickly
 from surface_gkp_stim.decoding.correlated.spots import Doubted, anneal_spots, new_spots
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.rules import Rule
+from surface_gkp_stim.decoding.temperature import find_temperatures
 from surface_gkp_stim.gkp.wraps import p_err
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.matching.engines import BlossomEngine, NoSolutionError
 from surface_gkp_stim.model.shift_model import ShiftModel
 
-# The quick run needs a sweep less where wraps are this rare.
-_QUICK_SWEEPS, _RARE_WRAPS = 4, 0.02
+# Weights and widths in this package are those at the temperature of `temperature.py`.
+_QUICK_SWEEPS = 4
 # Matching may overrule weights up to this, which are ties. Where wraps are common, they are a lost run.
 _FIRM, _COMMON_WRAPS = 0.5, 0.055
 # The radius and the sweeps of each spot in turn.
@@ -29,88 +32,100 @@ _RUNS, _THOROUGH_SWEEPS, _NUDGE = 4, 24, 0.25
 _CALIBRATED_RUNS, _CALIBRATED_SWEEPS, _CALIBRATED_NUDGE = 32, 16, 0.28
 # Nudged runs disagree more than the truth warrants. This power of their odds was fitted to undo that.
 _SHARPENING = 1.8
+# Messages carry no more than this many nats.
+_HEAVIEST_STEADY = 25.0
 
 
 class CorrelatedRule(Rule):
     def __init__(self, model: ShiftModel, edges: Edges) -> None:
         super().__init__(model, edges)
-        self._exact, self._large = compile_exact(model, edges)
+        grouping = group_outcomes(model)
+        if not edges.graphlike:
+            # BP-OSD takes Y as a fault of its own, which serves it as well as hints do.
+            grouping = grouping.without_sections()
+        self._exact = ExactWeights(model, edges, grouping)
+        self._large = grouping.large
         if not self._large.any():
             return
+        temperatures = find_temperatures(model, edges)
+        self._edge_temperatures = np.ones(padded(len(edges.symptoms)), np.float32)
+        self._edge_temperatures[: len(edges.symptoms)] = temperatures.edges
+        shifts = scipy.sparse.diags(np.sqrt(temperatures.outcomes)) @ model.shift_matrix
+
         detectors, observables = edges.matrices()
         wraps = edges.members(
             own if moves else [] for own, moves in zip(edges.of_outcome, self._large, strict=True)
         )
-        faults = self._exact.edges
-        parities = compile_parities(
-            detectors, wraps, self._exact.odds, bool(len(faults.members.columns) or faults.pauli_odds.any())
-        )
-        gaussians = compile_gaussians(model.shift_matrix, np.flatnonzero(self._large))
+        parities = compile_parities(detectors, wraps, bool(self._exact.has_faults.any()))
+        gaussians = compile_gaussians(shifts, np.flatnonzero(self._large))
         self._annealer = new_annealer(gaussians, parities, model.num_outcomes)
-        wrapping = p_err(np.sqrt(model.variances[self._large])).mean()
-        self._quick_sweeps = _QUICK_SWEEPS - int(wrapping < _RARE_WRAPS)
+        self._edge_weights = aligned_zeros(len(self._edge_temperatures), LANES)
+        variances = model.variances * temperatures.outcomes
+        wrapping = p_err(np.sqrt(variances[self._large])).mean()
         self._firm = _FIRM if wrapping < _COMMON_WRAPS else 0.0
-        self._nudges = make_nudges(model.shift_matrix, runs=_RUNS, size=_NUDGE)
-        self._spots = new_spots(
-            self._annealer, detectors, make_nudges(model.shift_matrix, runs=LANES, size=_NUDGE)
-        )
+        self._nudges = make_nudges(shifts, runs=_RUNS, size=_NUDGE)
+        self._spots = new_spots(self._annealer, detectors, make_nudges(shifts, runs=LANES, size=_NUDGE))
         self._matcher = BlossomEngine(detectors, observables) if edges.graphlike else None
         # Larger chunks leave fewer empty lanes in the thorough pass.
         self.chunk_scale = 4
 
     def weights(self, residues: Array, detection_events: Array) -> Array:
         """A quick run settles most shots below threshold, and spots most others."""
-        shots, weights = len(detection_events), self.weight_buffer(residues)
+        shots = len(detection_events)
+        weights = self.weight_buffer(residues)
         if not self._large.any():
-            weigh_exactly(self._exact, residues, detection_events, weights)
-            return weights[:shots]
+            return self._exact.weigh(residues, detection_events, weights)
+        steady_odds = self._steady_odds(residues, detection_events, self._edge_temperatures)
+        blocks = Observed(residues, detection_events, to_blocks(steady_odds))
         explained = np.ones(len(weights), np.bool_)
-        weigh_quickly(
-            self._exact, self._annealer, self._quick_sweeps, residues, detection_events, weights, explained
-        )
+        weigh_quickly(self._annealer, _QUICK_SWEEPS, blocks, self._edge_weights, weights, explained)
         hard = np.flatnonzero(~explained[:shots])
         # With no shots at all, this is the call that compiles the other kernels.
         if len(hard) or not shots:
-            measured, own = pick_shots(residues, hard), weights[hard]
+            own = weights[hard]
             try:
-                self._look_again(measured, detection_events[hard], own)
+                self._look_again(
+                    Observed(pick_shots(residues, hard), detection_events[hard], steady_odds[hard]), own
+                )
             except NoSolutionError as error:
                 raise NoSolutionError(int(hard[error.shot])) from None
             weights[hard] = own
+        weights *= self._edge_temperatures
         return weights[:shots]
 
-    def _look_again(self, measured: Array, fired: Array, weights: Array) -> None:
-        left = np.arange(len(fired)) if self._matcher is None else self._after_spots(measured, fired, weights)
-        if len(left) or not len(fired):
-            odds, _ = thorough_odds(
-                self._exact, self._annealer, self._nudges, _THOROUGH_SWEEPS, measured[left], fired[left]
-            )
+    def _steady_odds(self, residues: Array, detection_events: Array, temperatures: Array | float) -> Array:
+        if not self._annealer.parities.any_steady:
+            return np.zeros((len(detection_events), 0), np.float32)
+        weights = self._exact.weigh(residues, detection_events) / temperatures
+        return np.exp(-weights[:, : len(self.edges.symptoms)].clip(-_HEAVIEST_STEADY, _HEAVIEST_STEADY))
+
+    def _look_again(self, shots: Observed, weights: Array) -> None:
+        left = np.arange(len(weights)) if self._matcher is None else self._after_spots(shots, weights)
+        if len(left) or not len(weights):
+            odds, _ = thorough_odds(self._annealer, self._nudges, _THOROUGH_SWEEPS, shots.pick(left))
             weights[left, : odds.shape[1]] = -np.log(odds)
 
-    def _after_spots(self, measured: Array, fired: Array, weights: Array) -> Array:
+    def _after_spots(self, observed: Observed, weights: Array) -> Array:
         """Improves the weights that matching overrules. Returns the shots that need the thorough pass."""
         assert self._matcher is not None
-        shots, too_large = np.arange(len(fired)), []
+        shots = np.arange(len(weights))
+        too_large = []
         for radius, sweeps in _SPOTS:
-            chosen = self._matcher.choose(own := weights[shots], fired[shots])
-            overruled = (
-                np.where(chosen, np.float32(1), np.float32(-1)) * own[:, : chosen.shape[1]] > self._firm
-            )
+            own = weights[shots]
+            chosen = self._matcher.choose(own, observed.detection_events[shots])
+            signs = np.where(chosen, np.float32(1), np.float32(-1))
+            overruled = signs * own[:, : chosen.shape[1]] > self._firm
             doubted = overruled.any(axis=1)
-            if len(fired) and not doubted.any():
+            if len(weights) and not doubted.any():
                 break
             shots = shots[doubted]
             batch = Doubted(
-                residues=measured[shots],
-                detection_events=fired[shots],
-                steady_weights=aligned_zeros(padded(len(shots)), weights.shape[1]),
+                *observed.pick(shots),
                 chosen=chosen[doubted],
                 overruled=overruled[doubted],
                 weights=own[doubted],
                 annealed=np.zeros(len(shots), np.bool_),
             )
-            if self._annealer.parities.any_steady:
-                weigh_exactly(self._exact, to_blocks(batch.residues), fired[shots], batch.steady_weights)
             anneal_spots(self._spots, self._annealer, batch, radius, sweeps)
             weights[shots] = batch.weights
             too_large += shots[~batch.annealed].tolist()
@@ -120,18 +135,21 @@ class CorrelatedRule(Rule):
     def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
         """Every shot gets many runs here: a settled shot is far too sure which of two harmless
         explanations is the true one."""
-        exact = np.zeros_like(residues)
-        exact_wrap_odds(self._exact, residues, exact)
-        odds = exact.astype(np.float64)
+        probabilities = self._exact.wrap_probabilities(residues)
         if self._large.any():
-            voting = self._annealer._replace(wrap_votes=aligned_zeros(2 * self.model.num_outcomes, LANES))
+            annealer, nudges = self._calibrated
             measured = np.ascontiguousarray(from_blocks(residues, len(detection_events)))
-            _, annealed = thorough_odds(
-                self._exact, voting, self._many_nudges, _CALIBRATED_SWEEPS, measured, detection_events
-            )
-            odds[:, self._large] = to_blocks(annealed)[:, self._large].astype(np.float64) ** _SHARPENING
-        return odds / (1 + odds)
+            shots = Observed(measured, detection_events, self._steady_odds(residues, detection_events, 1.0))
+            _, odds = thorough_odds(annealer, nudges, _CALIBRATED_SWEEPS, shots)
+            sharpened = to_blocks(odds)[:, self._large].astype(np.float64) ** _SHARPENING
+            probabilities[:, self._large] = sharpened / (1 + sharpened)
+        return probabilities
 
     @functools.cached_property
-    def _many_nudges(self) -> Array:
-        return make_nudges(self.model.shift_matrix, runs=_CALIBRATED_RUNS, size=_CALIBRATED_NUDGE)
+    def _calibrated(self) -> tuple[Annealer, Array]:
+        """An annealer that counts wraps, and its nudges. Probabilities need the true noise, unheated."""
+        shifts = self.model.shift_matrix
+        gaussians = compile_gaussians(shifts, np.flatnonzero(self._large))
+        votes = aligned_zeros(2 * self.model.num_outcomes, LANES)
+        annealer = self._annealer._replace(gaussians=gaussians, wrap_votes=votes)
+        return annealer, make_nudges(shifts, runs=_CALIBRATED_RUNS, size=_CALIBRATED_NUDGE)

@@ -35,7 +35,7 @@ class Doubted(NamedTuple):
 
     residues: Array
     detection_events: Array
-    steady_weights: Array
+    steady_odds: Array  # With no columns if there are no steady faults.
     chosen: Array  # The edges of the matching.
     overruled: Array
     weights: Array  # Replaced within each spot.
@@ -121,7 +121,7 @@ def _start_parities(s: Spots, a: Annealer, spot: Part, shots: Doubted, shot: int
             store(p.messages, entry, 1.0)
             outside[p.detectors.columns[entry]] -= 1
     for edge in spot.edges:
-        odds = math.exp(-shots.steady_weights[shot, edge])
+        odds = shots.steady_odds[shot, edge] if p.any_steady else np.float32(0)
         store(p.steady_odds, edge, odds)
         store(p.edge_odds, edge, bounded(splat(odds)))
         store(

@@ -1,0 +1,137 @@
+"""Belief propagation that lets the detectors of one matching graph inform the weights of another.
+
+On a hexagonal lattice a mode's X, Y and Z errors are equally likely, so whether q wrapped says much about p.
+A *hint* is what the detectors add to the cost of an outcome's odd wrap.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from surface_gkp_stim.compiled.jit import inlined, kernel
+from surface_gkp_stim.compiled.lane_math import clip, exp, log, minimum
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, load, splat, store
+from surface_gkp_stim.decoding.correlated.grouping import MAX_SIZE, Grouping
+from surface_gkp_stim.decoding.correlated.parity_messages import (
+    ParityGraph,
+    compile_parities,
+    inform_wraps,
+    reset_parities,
+    sweep_detectors,
+    weigh_edges,
+)
+from surface_gkp_stim.decoding.correlated.patterns import Patterns, fill_pattern_costs
+from surface_gkp_stim.decoding.edges import Edges
+from surface_gkp_stim.decoding.odds import (
+    EdgeFaults,
+    describe_widths,
+    edge_faults,
+    fill_herald_odds,
+    merged_weight,
+    wrap_odds,
+)
+from surface_gkp_stim.decoding.temperature import find_temperatures
+from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.model.shift_model import ShiftModel
+
+_SWEEPS = 16
+# A likelihood times four odds, all within these, fits a float32.
+_HEAVIEST = 20.0
+_SURE = 1e7
+
+
+class Propagation(NamedTuple):
+    parities: ParityGraph
+    edges: Array
+    detectors: Array
+    paulis: EdgeFaults  # Pauli noise and heralds.
+    edge_temperatures: Array
+    temperatures: Array  # Per outcome, as are the next three.
+    widths: Array
+    wrap_odds: Array
+    parity_odds: Array
+    ungrouped: Array  # The outcomes of no small group, which are each taken alone.
+    likelihoods: Array  # Per pattern of each group.
+    heard: Array  # Scratch: per pattern of one group, the product of its parity odds.
+
+
+def compile_hints(model: ShiftModel, edges: Edges, grouping: Grouping, patterns: Patterns) -> Propagation:
+    temperatures = find_temperatures(model, edges)
+    detectors, _ = edges.matrices()
+    has_paulis = bool(model.faults.paulis or model.faults.heralds)
+    return Propagation(
+        parities=compile_parities(detectors, edges.members(edges.of_outcome), has_paulis),
+        edges=np.arange(len(edges.symptoms), dtype=np.uint32),
+        detectors=np.arange(model.num_detectors, dtype=np.uint32),
+        paulis=edge_faults(edges, []),
+        edge_temperatures=temperatures.edges.astype(np.float32),
+        temperatures=temperatures.outcomes.astype(np.float32),
+        widths=describe_widths(model.variances * temperatures.outcomes),
+        wrap_odds=aligned_zeros(model.num_outcomes, LANES),
+        parity_odds=aligned_zeros(model.num_outcomes, LANES),
+        ungrouped=np.union1d(grouping.singles, np.flatnonzero(grouping.large)).astype(np.uint32),
+        likelihoods=aligned_zeros(len(patterns.costs), LANES),
+        heard=aligned_zeros(1 << MAX_SIZE, LANES),
+    )
+
+
+@inlined
+def _fill_likelihoods(b: Propagation, p: Patterns) -> None:
+    for group in p.groups:
+        rows = range(group["row"], group["row"] + (1 << group["size"]))
+        least = load(p.costs, group["row"])
+        for row in rows:
+            least = minimum(least, load(p.costs, row))
+        for row in rows:
+            cost = (load(p.costs, row) - least) / b.temperatures[group["outcomes"][0]]
+            store(b.likelihoods, row, exp(0.0 - minimum(cost, _HEAVIEST)))
+
+
+@inlined
+def _fill_priors(b: Propagation, residues: Array) -> None:
+    for outcome in b.ungrouped:
+        store(b.wrap_odds, outcome, wrap_odds(load(residues, outcome), b.widths[outcome]))
+    for outcome in range(len(b.parity_odds)):
+        store(b.parity_odds, outcome, 1.0)
+    for edge in range(len(b.edges) if b.parities.any_steady else 0):
+        weight = merged_weight(b.paulis, edge) / b.edge_temperatures[edge]
+        store(b.parities.steady_odds, edge, exp(clip(0.0 - weight, -_HEAVIEST, _HEAVIEST)))
+
+
+@inlined
+def _update_group(b: Propagation, group: Array) -> None:
+    """Each outcome's odds, given what the detectors say of the others."""
+    count = 1 << group["size"]
+    store(b.heard, 0, 1.0)
+    for place in range(group["size"]):
+        odds = clip(load(b.parity_odds, group["outcomes"][place]), 1 / _SURE, _SURE)
+        for pattern in range(1 << place):
+            store(b.heard, pattern | 1 << place, load(b.heard, pattern) * odds)
+    for place in range(group["size"]):
+        even = splat(0.0)
+        odd = splat(0.0)
+        for pattern in range(count):
+            if not pattern >> place & 1:
+                others = load(b.heard, pattern)
+                even += others * load(b.likelihoods, group["row"] + pattern)
+                odd += others * load(b.likelihoods, group["row"] + (pattern | 1 << place))
+        store(b.wrap_odds, group["outcomes"][place], odd / even)
+
+
+@kernel
+def find_hints(b: Propagation, p: Patterns, residues: Array, detection_events: Array, hints: Array) -> None:
+    """Fills `hints`, which is shaped like `residues`."""
+    for block in range(len(residues)):
+        fill_pattern_costs(p, residues[block])
+        fill_herald_odds(b.paulis, detection_events, block)
+        _fill_likelihoods(b, p)
+        _fill_priors(b, residues[block])
+        reset_parities(b.parities, detection_events[block * LANES : (block + 1) * LANES])
+        for _ in range(_SWEEPS):
+            for group in p.groups:
+                _update_group(b, group)
+            weigh_edges(b.parities, b.edges, b.wrap_odds)
+            sweep_detectors(b.parities, b.detectors)
+            inform_wraps(b.parities, b.edges, b.wrap_odds, b.parity_odds)
+        for outcome in range(len(b.parity_odds)):
+            store(hints[block], outcome, log(load(b.parity_odds, outcome)) * -b.temperatures[outcome])

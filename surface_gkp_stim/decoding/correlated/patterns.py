@@ -1,0 +1,143 @@
+"""The exact likelihood of each way in which a small group of outcomes can wrap.
+
+A *pattern* says, in its bits, which of a group's wraps are odd. Its *cost* is −ln of a sum over wraps, up
+to a constant for the group.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from surface_gkp_stim.compiled.jit import inlined, kernel, routine
+from surface_gkp_stim.compiled.lane_math import exp, log, maximum, minimum
+from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, lowest_bit, splat, store
+from surface_gkp_stim.decoding.correlated.grouping import MAX_SIZE, SmallGroup
+from surface_gkp_stim.gkp.wraps import SQRT_PI
+from surface_gkp_stim.inputs import Array
+
+# The sums keep wraps up to ±1 below this variance and ±2 above it, which leaves out under 10⁻⁸.
+_NARROW_VARIANCE = 0.2
+_JITTER = 1e-5
+_NEGLIGIBLE = 20.0
+
+# `sums` is the place of its first pattern in `term_starts`, and `row` that in `costs`.
+_GROUP = np.dtype([("outcomes", np.int32, MAX_SIZE), *((name, np.int32) for name in ("size", "sums", "row"))])
+# A term costs `cost` plus the residues times `slopes`.
+_TERM = np.dtype([("slopes", np.float32, MAX_SIZE), ("cost", np.float32)])
+
+
+class Patterns(NamedTuple):
+    groups: Array
+    terms: Array
+    term_starts: Array  # Per pattern. Groups with the same covariance share these.
+    costs: Array  # Out: a row for each pattern of each group.
+    scratch: Array
+
+
+def compile_patterns(groups: Sequence[SmallGroup]) -> Patterns:
+    described = []
+    terms: list[tuple[Array, float]] = []
+    term_starts = [0]
+    known: dict[bytes, int] = {}
+    rows = 0
+    for group in groups:
+        key = group.covariance.tobytes()
+        if key not in known:
+            known[key] = len(term_starts) - 1
+            for own in _terms_by_pattern(group.covariance):
+                terms += own
+                term_starts.append(len(terms))
+        size = len(group.outcomes)
+        described.append((group.outcomes + [0] * (MAX_SIZE - size), size, known[key], rows))
+        rows += 1 << size
+    return Patterns(
+        groups=np.array(described, _GROUP),
+        terms=np.array(terms, _TERM),
+        term_starts=np.array(term_starts, np.uint32),
+        costs=aligned_zeros(rows, LANES),
+        scratch=aligned_zeros(3**MAX_SIZE, LANES),
+    )
+
+
+def _terms_by_pattern(covariance: Array) -> list[list[tuple[Array, float]]]:
+    variances = np.maximum(covariance.diagonal(), 1e-20)
+    precision = np.linalg.inv(covariance + np.diag(_JITTER * variances + 1e-20))
+    reaches = np.where(variances < _NARROW_VARIANCE, 1, 2)
+    by_pattern: list[list[tuple[Array, float]]] = [[] for _ in range(1 << len(variances))]
+    for wraps in itertools.product(*(range(-reach, reach + 1) for reach in reaches)):
+        slopes = SQRT_PI * precision @ wraps
+        cost = float(SQRT_PI * slopes @ wraps / 2)
+        pattern = sum(wrap % 2 << place for place, wrap in enumerate(wraps))
+        by_pattern[pattern].append((np.pad(slopes, (0, MAX_SIZE - len(slopes))), cost))
+    return by_pattern
+
+
+@inlined
+def total_cost(costs: Array, count: int) -> Lanes:
+    """−ln Σ exp(−cost) over the first rows. It stays exact however large the costs are."""
+    least = load(costs, 0)
+    if count == 1:
+        return least
+    for row in range(1, count):
+        least = minimum(least, load(costs, row))
+    total = splat(0.0)
+    for row in range(count):
+        total += exp(maximum(least - load(costs, row), -_NEGLIGIBLE))
+    return least - log(total)
+
+
+@inlined
+def cost_of_set(p: Patterns, costs: Array, patterns: int) -> Lanes:
+    """The total cost of the rows whose bits are set in `patterns`."""
+    count = 0
+    while patterns:
+        store(p.scratch, count, load(costs, lowest_bit(patterns)))
+        count += 1
+        patterns &= patterns - 1
+    return total_cost(p.scratch, count)
+
+
+@routine
+def fill_pattern_costs(p: Patterns, residues: Array) -> None:
+    for group in p.groups:
+        for pattern in range(1 << group["size"]):
+            place = group["sums"] + pattern
+            terms = p.terms[p.term_starts[place] : p.term_starts[place + 1]]
+            for index, term in enumerate(terms):
+                cost = splat(term["cost"])
+                for k in range(group["size"]):
+                    cost += load(residues, group["outcomes"][k]) * term["slopes"][k]
+                store(p.scratch, index, cost)
+            store(p.costs, group["row"] + pattern, total_cost(p.scratch, len(terms)))
+
+
+@kernel
+def find_pattern_costs(p: Patterns, residues: Array, costs: Array) -> None:
+    """For many blocks."""
+    for block in range(len(residues)):
+        fill_pattern_costs(p, residues[block])
+        for row in range(len(p.costs)):
+            store(costs[block], row, load(p.costs, row))
+
+
+@inlined
+def _odd_patterns(size: int, place: int) -> int:
+    """The set of patterns in which one outcome's wrap is odd."""
+    patterns = 0
+    for pattern in range(1 << size):
+        patterns |= (pattern >> place & 1) << pattern
+    return patterns
+
+
+@inlined
+def fill_marginal_weights(p: Patterns, weights: Array) -> None:
+    """Of each outcome's wrap, given the residues of its group."""
+    for group in p.groups:
+        costs = p.costs[group["row"] :]
+        every = (1 << (1 << group["size"])) - 1
+        for place in range(group["size"]):
+            odd = _odd_patterns(group["size"], place)
+            weight = cost_of_set(p, costs, odd) - cost_of_set(p, costs, every ^ odd)
+            store(weights, group["outcomes"][place], weight)
