@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.stats
+import scipy.special
 
 from surface_gkp_stim.analysis.rows import Point
 from surface_gkp_stim.inputs import Array
 
-Z_95 = float(scipy.stats.norm.ppf(0.975))
+Z_95 = float(scipy.special.ndtri(0.975))
 
 
 class Crossing(NamedTuple):
@@ -29,20 +29,24 @@ def log_odds(points: Sequence[Point]) -> tuple[Array, Array, Array]:
     return np.array([point.noise for point in points]), np.log(errors / rest), 1 / errors + 1 / rest
 
 
-def _gaps(points: Sequence[Point], smaller: int, larger: int) -> tuple[Array, Array, Array]:
+def gaps_between(points: Sequence[Point], smaller: int, larger: int) -> tuple[Array, Array, Array]:
     """How much worse the larger distance is, wherever the two curves overlap."""
-    noise, value, variance = log_odds([point for point in points if point.distance == larger])
-    other_noise, other_value, other_variance = log_odds(
-        [point for point in points if point.distance == smaller]
-    )
-    inside = (noise >= other_noise[0]) & (noise <= other_noise[-1])
+    large = [point for point in points if point.distance == larger]
+    small = [point for point in points if point.distance == smaller]
+    noise, value, variance = log_odds(large)
+    other_noise, other_value, other_variance = log_odds(small)
     gap = value - np.interp(noise, other_noise, other_value)
-    return noise[inside], gap[inside], (variance + np.interp(noise, other_noise, other_variance))[inside]
+    variance += np.interp(noise, other_noise, other_variance)
+    # A point with no error is not the worse one, however few its shots.
+    other_errors = np.interp(noise, other_noise, [point.errors for point in small])
+    gap[np.where(gap > 0, [point.errors for point in large], other_errors) == 0] = 0
+    inside = (noise >= other_noise[0]) & (noise <= other_noise[-1])
+    return noise[inside], gap[inside], variance[inside]
 
 
 def rough_crossing(points: Sequence[Point], smaller: int, larger: int) -> float | None:
     """Where the gap changes sign, if it is clearly negative below that and clearly positive above."""
-    noise, gap, variance = _gaps(points, smaller, larger)
+    noise, gap, variance = gaps_between(points, smaller, larger)
     scores = gap / np.sqrt(variance)
     if len(noise) < 2:
         return None
@@ -55,17 +59,32 @@ def rough_crossing(points: Sequence[Point], smaller: int, larger: int) -> float 
 
 
 def pairwise_crossing(points: Sequence[Point], smaller: int, larger: int) -> Crossing | None:
-    """The zero of a weighted line through the four gaps nearest to the change of sign."""
+    """The zero of a weighted line through the four gaps nearest to the change of sign.
+
+    Where the gaps bend by over a standard error, a line would miss their zero, and a parabola takes its place.
+    """
     rough = rough_crossing(points, smaller, larger)
     if rough is None:
         return None
-    noise, gap, variance = _gaps(points, smaller, larger)
+    noise, gap, variance = gaps_between(points, smaller, larger)
     near = np.argsort(np.abs(noise - rough))[:4]
-    design = np.stack([np.ones(len(near)), noise[near] - rough], axis=1)
-    covariance = np.linalg.inv(design.T @ (design / variance[near, None]))
-    height, slope = covariance @ design.T @ (gap[near] / variance[near])
-    if slope <= 0 or not noise[0] <= (value := rough - height / slope) <= noise[-1]:
-        return None
-    gradient = np.array([1, value - rough]) / slope
-    margin = Z_95 * np.sqrt(gradient @ covariance @ gradient)
-    return Crossing(smaller, larger, float(value), float(value - margin), float(value + margin))
+    span = np.ptp(noise[near])
+    offsets = (noise[near] - rough) / span
+    curve, covariance = weighted_polynomial(offsets, gap[near], variance[near], min(2, len(near) - 1))
+    if len(curve) == 3 and abs(curve[0]) < np.sqrt(covariance[0, 0]):
+        curve, covariance = weighted_polynomial(offsets, gap[near], variance[near], 1)
+    for root in np.roots(curve):
+        slope = np.polyval(np.polyder(curve), root.real)
+        value = float(rough + span * root.real)
+        if root.imag == 0 and slope > 0 and noise[0] <= value <= noise[-1]:
+            gradient = np.vander([root.real], len(curve))[0] * span / slope
+            margin = float(Z_95 * np.sqrt(gradient @ covariance @ gradient))
+            return Crossing(smaller, larger, value, max(0.0, value - margin), value + margin)
+    return None
+
+
+def weighted_polynomial(x: Array, y: Array, variance: Array, degree: int) -> tuple[Array, Array]:
+    """The least-squares coefficients, highest power first, and their covariance."""
+    design = np.vander(x, degree + 1)
+    covariance = np.linalg.inv(design.T @ (design / variance[:, None]))
+    return covariance @ design.T @ (y / variance), covariance

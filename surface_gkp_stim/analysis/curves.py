@@ -79,11 +79,11 @@ def _finish(axes: Axes, families: Styled, per: str, colour_of: Callable[[Point],
     points = [point for family, _ in families for point in family.drawn()]
     if lost := int(np.isnan(_band(points, per)[1]).sum()) if per == "round" else 0:
         axes.text(
-            0.02,
             0.98,
+            0.02,
             f"{lost} near saturation left out",
             transform=axes.transAxes,
-            va="top",
+            ha="right",
             fontsize="small",
         )
         if lost == len(points):

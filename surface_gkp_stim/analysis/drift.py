@@ -1,51 +1,69 @@
-"""Whether the crossings of successive distances have settled."""
+"""Whether small distances bias a threshold, and which way."""
 
-import itertools
 import math
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from surface_gkp_stim.analysis.crossings import Crossing
+from surface_gkp_stim.analysis.families import Family
+from surface_gkp_stim.analysis.scaling import LargeSizeLimit
+from surface_gkp_stim.analysis.units import direction, is_higher
 
-_Units: TypeAlias = Callable[[float], float]
-_RECENT = 3
 _LARGE_FALL = 0.05
+# Two crossings cannot show whether they settle, so they must fall by more.
+_LARGE_SINGLE_FALL = 0.1
 # A last step this much smaller than the one before it shows convergence.
 _SLOWING = 0.25
+# In standard errors.
+_DETECTED = 2.3
+_HINTED = 1.0
+# Up to this distance, a drift that matters can hide in the usual number of shots.
+SMALL_DISTANCE = 9
+
+
+class SizeBias(NamedTuple):
+    """These are fields of `Threshold`."""
+
+    bias: str | None = None
+    drift: str | None = None
+    caveat: str | None = None
+
+
+def size_bias(family: Family, limit: LargeSizeLimit, distances: Sequence[int]) -> SizeBias:
+    noisier = limit.score > 0
+    bias = "low" if is_higher(family, noisier=noisier) else "high"
+    way = direction(family, noisier=noisier)
+    if abs(limit.score) > _DETECTED:
+        return SizeBias(bias, drift=f"Small sizes bias this estimate: larger codes cross at {way}.")
+    if distances[-1] > SMALL_DISTANCE and len(distances) > 2:
+        return SizeBias()
+    few = "Two distances" if len(distances) == 2 else "Small sizes"
+    if abs(limit.score) > _HINTED and len(distances) > 2:
+        return SizeBias(bias, caveat=f"{few} may bias this estimate: larger codes probably cross at {way}.")
+    return SizeBias("unknown", caveat=f"{few} may bias this estimate, and the data do not show which way.")
+
+
+def course(first: Crossing, last: Crossing, family: Family) -> str:
+    ends = (f"{family.shown(end.value):.4g} (d = {end.smaller} and {end.larger})" for end in (first, last))
+    return "from " + " to ".join(ends)
+
+
+def keeps_falling(crossings: Sequence[Crossing]) -> bool:
+    """Whether the last crossings still move fast towards no noise."""
+    if len(crossings) < 2:
+        return False
+    if len(crossings) == 2:
+        first, last = crossings
+        return first.value - last.value - _margin(first, last) > _LARGE_SINGLE_FALL * first.value
+    first, middle, last = crossings[-3:]
+    falls = first.value - last.value > max(_margin(first, last), _LARGE_FALL * first.value)
+    settles = middle.value - last.value + _margin(middle, last) < _SLOWING * (first.value - middle.value)
+    return falls and not settles
 
 
 def _margin(a: Crossing, b: Crossing) -> float:
     """The 95% margin of a difference. A curve that two crossings share moves them in opposite ways."""
-    first, second = a.high - a.value, b.high - b.value
-    return math.sqrt(first**2 + second**2 + first * second * (a.larger == b.smaller))
-
-
-def _course(a: Crossing, b: Crossing, shown: _Units) -> str:
-    return "from " + " to ".join(
-        f"{shown(end.value):.4g} (d = {end.smaller} and {end.larger})" for end in (a, b)
-    )
-
-
-def endless_fall(crossings: Sequence[Crossing], shown: _Units) -> str | None:
-    """Why there is no threshold, if the last crossings still fall fast."""
-    if len(crossings) < _RECENT:
-        return None
-    first, middle, last = crossings[-_RECENT:]
-    falls = first.value - last.value > max(_margin(first, last), _LARGE_FALL * first.value)
-    settles = middle.value - last.value + _margin(middle, last) < _SLOWING * (first.value - middle.value)
-    if falls and not settles:
-        highest = max(crossings, key=lambda crossing: crossing.value)
-        way = "falling" if shown(last.value) < shown(highest.value) else "rising"
-        return f"the crossings keep {way}, {_course(highest, last, shown)}, so the code may have none."
-    return None
-
-
-def drift(crossings: Sequence[Crossing], half_width: float, shown: _Units) -> str | None:
-    """A flag, if the last crossings differ beyond chance and by more than the fit's own margin."""
-    pairs = itertools.combinations(crossings[-_RECENT:], 2)
-    moving = [(a, b) for a, b in pairs if abs(a.value - b.value) > max(_margin(a, b), half_width)]
-    if not moving:
-        return None
-    a, b = max(moving, key=lambda pair: abs(pair[0].value - pair[1].value))
-    direction = "rise" if shown(b.value) > shown(a.value) else "fall"
-    return f"the crossings {direction} {_course(a, b, shown)}, which the interval leaves out."
+    first = a.high - a.value
+    second = b.high - b.value
+    shared = first * second if a.larger == b.smaller else 0
+    return math.sqrt(first**2 + second**2 + shared)

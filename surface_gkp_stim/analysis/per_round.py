@@ -11,9 +11,9 @@ _LEAST_MEMORY = 0.05
 def rate_per_round(rate: float, point: Point) -> float | None:
     """None near saturation. Observables are taken to fail independently and equally often, as sinter does."""
     assert point.rounds
-    if point.other_kinds:
-        return _one_kind(rate, [count / point.shots for count in point.other_kinds], point.rounds)
     count = point.observables or 1
+    if point.other_kinds and (point.kind == "y" or any(point.other_kinds)):
+        return _one_kind(rate, point)
     flip = _root_of_failure(rate, 1 / count)
     if 1 - 2 * flip < _LEAST_MEMORY:
         return None
@@ -25,10 +25,17 @@ def _root_of_failure(rate: float, power: float) -> float:
     return 1.0 if rate >= 1 else -math.expm1(power * math.log1p(-rate))
 
 
-def _one_kind(rate: float, others: list[float], rounds: int) -> float | None:
-    """The root of a Pauli channel, through the decay of each of its three observables."""
-    decays = [2 * (rate + others[0]), 2 * (rate + others[1]), 2 * sum(others)]
-    if 1 - max(decays) < _LEAST_MEMORY:
+def _one_kind(rate: float, point: Point) -> float | None:
+    """The root of a Pauli channel on each logical qubit, through the decay of its three observables."""
+    assert point.rounds
+    qubits = max(1, (point.observables or 1) // 2)
+    shares = {kind: count / point.shots for kind, count in point.by_kind().items()} | {point.kind: rate}
+    # The chances that some Z observable is wrong, that some X observable is, and that any is.
+    wrong = [shares["x"] + shares["y"], shares["z"] + shares["y"], sum(shares.values())]
+    flip_z, flip_x, either = (_root_of_failure(chance, 1 / qubits) for chance in wrong)
+    flips = [flip_z, flip_x, 2 * either - flip_z - flip_x]
+    if 1 - 2 * max(flips) < _LEAST_MEMORY:
         return None
-    first, second, spared = (_root_of_failure(decay, 1 / rounds) for decay in decays)
-    return max(0.0, (first + second - spared) / 4)
+    flips = [_root_of_failure(2 * flip, 1 / point.rounds) / 2 for flip in flips]
+    some_z, some_x, some = (_root_of_failure(chance, qubits) for chance in (*flips[:2], sum(flips) / 2))
+    return max(0.0, {"x": some - some_x, "z": some - some_z, "y": some_z + some_x - some}[point.kind])

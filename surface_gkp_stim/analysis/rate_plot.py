@@ -14,13 +14,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.offsetbox import AnchoredText
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from surface_gkp_stim.analysis.curves import DOUBTED, RARE, draw_against_distance, draw_against_noise
 from surface_gkp_stim.analysis.families import Family, describe, find_families
 from surface_gkp_stim.analysis.figures import add_legend
 from surface_gkp_stim.analysis.rows import DECODER_KEYS, Point, Result
-from surface_gkp_stim.analysis.thresholds import Threshold, fit_family
+from surface_gkp_stim.analysis.thresholds import Threshold, fit_family, with_bar
+from surface_gkp_stim.analysis.units import direction, is_higher
 from surface_gkp_stim.building.schemes.table import has_gate_noise
 from surface_gkp_stim.inputs import InputError, one_of, some_of, whole_number
 
@@ -49,6 +51,7 @@ def plot_error_rates(
     per: str = "shot",
     min_distance: int = 1,
     against: str = "noise",
+    progress: bool = False,
 ) -> Figure:
     """A panel for each line through noise space, with error bands and fitted thresholds.
 
@@ -60,6 +63,7 @@ def plot_error_rates(
         per: "shot" or "round". Thresholds are always those of the rate per shot.
         min_distance: Leave smaller distances out of the threshold fit.
         against: "distance" puts that on every axis, with a line for each noise value.
+        progress: Show a bar on standard error, if the fits take over a second.
     """
     one_of("against", against, AXES)
     if per not in ("shot", "round"):
@@ -69,6 +73,8 @@ def plot_error_rates(
     if per == "round":
         _check_per_round(families)
     panels = _panels(families)
+    to_fit = families if against == "noise" else []
+    fits = {id(family): fit_family(family, families, min_distance) for family in with_bar(to_fit, progress)}
     colours = _colours(families, against)
     styles = _styles(families)
     columns = min(3 if len(panels) < 16 else 5, len(panels))
@@ -92,8 +98,8 @@ def plot_error_rates(
         else:
             draw_against_noise(axes, drawn, per, colour_of)
             _label_noise(axes, parameter, noises, members[0])
-            fits = (fit_family(family, families, min_distance) for family in members)
-            _mark_thresholds(axes, [(fit, style) for fit, (_, style) in zip(fits, drawn, strict=True)])
+            marks = [(family, fits[id(family)], styles[_name(family, families)]) for family in members]
+            _mark_thresholds(axes, marks, per)
         lines = textwrap.wrap(title, _TITLE_WIDTH, max_lines=4, placeholder=" ...")
         axes.set_title("\n".join(lines), parse_math=False, fontsize="medium")
 
@@ -199,24 +205,59 @@ def _styles(families: list[Family]) -> dict[str, dict[str, Any]]:
     }
 
 
-def _mark_thresholds(axes: Axes, fits: list[tuple[Threshold, dict[str, Any]]]) -> None:
+def _threshold_label(family: Family, fit: Threshold, per: str) -> str:
+    label = f"{fit.threshold:.4g}"
+    if per == "round":
+        label += " (threshold per shot)"
+    if fit.drift:
+        label += f", drifts to\n{_way_of_larger_codes(family, fit)}"
+    return label
+
+
+def _way_of_larger_codes(family: Family, fit: Threshold) -> str:
+    return direction(family, noisier=is_higher(family, noisier=fit.bias == "low"))
+
+
+def _note_caveats(axes: Axes, marks: list[tuple[Family, Threshold, dict[str, Any]]]) -> None:
+    lines = []
+    for family, fit, _ in marks:
+        if fit.caveat and fit.bias == "unknown":
+            lines.append(f"{fit.threshold:.4g}: either way")
+        elif fit.caveat:
+            lines.append(f"{fit.threshold:.4g}: probably at {_way_of_larger_codes(family, fit)}")
+    if lines:
+        text = "\n".join(["larger codes may cross elsewhere", *lines])
+        note = AnchoredText(text, "upper left", prop={"color": "tab:red", "fontsize": "x-small"})
+        note.patch.set(alpha=0.8, linewidth=0)
+        axes.add_artist(note)
+
+
+def _mark_thresholds(axes: Axes, marks: list[tuple[Family, Threshold, dict[str, Any]]], per: str) -> None:
     """Each label has a row of its own, on the side of its line where there is room."""
-    found = [(fit, style) for fit, style in fits if fit.threshold is not None]
-    for order, (fit, style) in enumerate(found):
-        assert fit.threshold is not None and fit.low is not None and fit.high is not None
-        axes.axvspan(fit.low, fit.high, color="tab:red", alpha=0.15, linewidth=0)
+    _note_caveats(axes, marks)
+    # An interval may reach far past the data.
+    axes.set_xlim(axes.get_xlim())
+    height = 0.02
+    for family, fit, style in marks:
+        if fit.threshold is None:
+            continue
+        label = _threshold_label(family, fit, per)
+        assert fit.low is not None and fit.high is not None
+        axes.axvspan(fit.low, fit.high, color="tab:red", alpha=0.1, linewidth=0)
         axes.axvline(fit.threshold, color="tab:red", linestyle=style["linestyle"], linewidth=1)
         across, _ = (axes.transScale + axes.transLimits).transform((fit.threshold, 1))
         axes.annotate(
-            f"{fit.threshold:.4g}" + ", drifts" * bool(fit.drift),
-            (fit.threshold, 0.02 + 0.06 * order),
+            label,
+            (fit.threshold, height),
             xycoords=axes.get_xaxis_transform(),
-            xytext=(-4 if across > 0.7 else 4, 0),
+            xytext=(-4 if across > 0.5 else 4, 0),
             textcoords="offset points",
-            horizontalalignment="right" if across > 0.7 else "left",
+            horizontalalignment="right" if across > 0.5 else "left",
             color="tab:red",
+            fontsize="small",
             bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
         )
+        height += 0.05 * len(label.splitlines())
 
 
 def _label_noise(axes: Axes, parameter: str, noises: list[float], family: Family) -> None:

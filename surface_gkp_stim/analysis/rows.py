@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import sinter
 
+from surface_gkp_stim.analysis.error_kinds import KINDS, count_kinds
 from surface_gkp_stim.building.schemes.scheme import BASES
 from surface_gkp_stim.building.schemes.table import scheme_named
 from surface_gkp_stim.collecting.counts import observables_in
@@ -25,7 +26,7 @@ GKP_KEYS = ("sigma_gkp", "mean_photons", "envelope")
 NOISE_KEYS = tuple(dict.fromkeys([*GKP_KEYS, *_PLAIN_NOISE, *FIGURES]))
 # These belong to a decoder, as its name does.
 DECODER_KEYS = ("revision", "beam_width", "record_gaps")
-ERROR_KINDS = ("any", "x", "y", "z")
+ERROR_KINDS = ("any", *KINDS)
 _NOT_SETTINGS = {*_PLAIN_NOISE, "d", "r", "squeezing_db", "kappa_over_g", "path"}
 # Other people's names for our keys. Of d1 and d2, the later is the code that a protocol ends in.
 _OTHER_NAMES = {"d": r"(code_)?distance|d\d", "r": r"(num_)?rounds", "p": r"(physical_)?error_rate"}
@@ -43,6 +44,15 @@ class Point(NamedTuple):
     observables: int | None = None
     other_kinds: tuple[int, ...] = ()  # Where `errors` is one of X, Y and Z, the counts of the other two.
     estimate: RareRate | None = None  # In place of the counts, for a result of `rare`.
+    kind: str = "any"  # Of the errors that count.
+
+    def by_kind(self) -> dict[str, int]:
+        others = [kind for kind in KINDS if kind != self.kind]
+        return {self.kind: self.errors} | dict(zip(others, self.other_kinds, strict=True))
+
+
+def distances_of(points: Iterable[Point]) -> list[int]:
+    return sorted({point.distance for point in points})
 
 
 class Row(NamedTuple):
@@ -148,11 +158,7 @@ def _read_row(task: sinter.TaskStats, metadata: dict[str, Any], errors: str) -> 
         return "no numeric noise"
     if task.shots == task.discards:
         return "no shot left after discards"
-    kinds = {"any": task.errors}
-    if errors != "any":
-        if task.errors and not any(key.startswith("logical_") for key in task.custom_counts):
-            raise InputError(f"The {task.decoder} rows do not tell X, Y and Z errors apart. Count any error.")
-        kinds = {kind: task.custom_counts[f"logical_{kind}"] for kind in ERROR_KINDS[1:]}
+    kinds = {"any": task.errors} if errors == "any" else count_kinds(task, metadata)
     point = Point(
         distance=int(metadata["d"]),
         noise=0.0,
@@ -161,6 +167,7 @@ def _read_row(task: sinter.TaskStats, metadata: dict[str, Any], errors: str) -> 
         rounds=int(metadata["r"]) if _is_size(rounds) else None,
         observables=_observables(task, metadata),
         other_kinds=tuple(kinds.values()),
+        kind=errors,
     )
     settings = {
         key: value for key, value in metadata.items() if key not in _NOT_SETTINGS and key not in noise

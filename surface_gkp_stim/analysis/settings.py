@@ -23,6 +23,8 @@ _NEVER_FOLLOW = {
     "ideal_boundaries",
 }
 FINGERPRINTS = ("circuit_id", "checks")
+# These only describe the code that `checks` identifies. Its k may be the same at two distances of three.
+_OF_CHECKS = ("checks_file", "n", "k")
 # With fewer values than this, text that matches d one to one could do so by chance.
 _CONVINCING = 3
 
@@ -40,11 +42,16 @@ def group_by_settings(rows: list[Row]) -> Iterator[Group]:
 
 
 def _groups(group: Group, keys: list[str]) -> Iterator[Group]:
-    settings, following, open_keys = dict(group.settings), dict(group.following), {}
+    settings = dict(group.settings)
+    following = dict(group.following)
+    open_keys = {}
+    described = []
     for key in keys:
         parts = _by_value(group.rows, key)
         if len(parts) == 1:
             settings |= {key: group.rows[0].settings[key]} if key in group.rows[0].settings else {}
+        elif key in _OF_CHECKS and all("checks" in row.settings for row in group.rows):
+            described.append(key)
         elif leader := _leader(key, parts):
             following[key] = leader
         else:
@@ -52,12 +59,13 @@ def _groups(group: Group, keys: list[str]) -> Iterator[Group]:
             lacking = [row for row in group.rows if key not in row.settings]
             open_keys[key] = [having, lacking] if lacking else parts
     if not open_keys:
+        following |= dict.fromkeys(described, "d")
         yield Group(dict(sorted(settings.items())), following, group.rows)
         return
     # The key that leaves the longest curves goes first, since the others may follow d along those.
     first = max(open_keys, key=lambda key: sum(map(_places, open_keys[key])) / len(open_keys[key]))
     for part in open_keys[first]:
-        yield from _groups(Group(settings, following, part), list(open_keys))
+        yield from _groups(Group(settings, following, part), [*open_keys, *described])
 
 
 def _by_value(rows: list[Row], key: str) -> list[list[Row]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from surface_gkp_stim.analysis.crossings import Z_95
 from surface_gkp_stim.analysis.families import Family
+from surface_gkp_stim.analysis.no_threshold import FEW_ERRORS
 from surface_gkp_stim.analysis.rows import Point
 from surface_gkp_stim.building.design import cost_at
 
@@ -46,11 +47,16 @@ class _Line(NamedTuple):
 
 
 def estimate_suppression(
-    family: Family, target_rate: float, below: float
+    family: Family, unsaturated: list[Point], target_rate: float, below: float
 ) -> tuple[list[Suppression], list[Extrapolation]]:
-    found, trust = [], []
+    found = []
+    trust = []
     for noise in sorted({point.noise for point in family.points if point.noise < below}):
-        usable = [p for p in family.points if p.noise == noise and _MIN_ERRORS <= p.errors < p.shots]
+        here = [point for point in unsaturated if point.noise == noise]
+        if len(here) < sum(point.noise == noise for point in family.points):
+            trust.append(Extrapolation(noise, caveat="the rate is saturated"))
+            continue
+        usable = [point for point in here if _MIN_ERRORS <= point.errors < point.shots]
         points = usable[-_DISTANCES_USED:]
         if len(points) < 2:
             trust.append(Extrapolation(noise, caveat=f"fewer than two distances have {_MIN_ERRORS} errors"))
@@ -58,7 +64,7 @@ def estimate_suppression(
         line = _fit(points)
         if line.slope + line.margin >= 0:
             distances = tuple(point.distance for point in points)
-            trust.append(Extrapolation(noise, distances, caveat="errors do not clearly fall with d"))
+            trust.append(Extrapolation(noise, distances, caveat=_why_no_fall(points, line)))
             continue
         distance = _odd((math.log(target_rate) - line.height) / line.slope)
         factor, low, high = (math.exp(-2 * (line.slope + side * line.margin)) for side in (0, 1, -1))
@@ -69,6 +75,14 @@ def estimate_suppression(
         )
         trust.append(_range(points, distance, target_rate))
     return found, trust
+
+
+def _why_no_fall(points: list[Point], line: _Line) -> str:
+    if line.slope - line.margin > 0:
+        return "errors rise with d"
+    if min(point.errors for point in points) < FEW_ERRORS:
+        return "too few errors to compare the distances"
+    return "errors hardly change with d"
 
 
 def modes_at(settings: Mapping[str, Any], following: Mapping[str, str], distance: int) -> int | None:

@@ -7,20 +7,24 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import sinter
+import tqdm
 
 from surface_gkp_stim.analysis.crossings import Crossing, pairwise_crossing, rough_crossing
-from surface_gkp_stim.analysis.drift import drift, endless_fall
-from surface_gkp_stim.analysis.families import Family, find_families, splitting_keys
-from surface_gkp_stim.analysis.rows import DECODER_KEYS, NOISE_KEYS, Point
+from surface_gkp_stim.analysis.drift import SMALL_DISTANCE, size_bias
+from surface_gkp_stim.analysis.families import Family, find_families
+from surface_gkp_stim.analysis.next_sweep import NextSweep, larger_distances, round_shots
+from surface_gkp_stim.analysis.no_threshold import Diagnosis, NoThresholdError
+from surface_gkp_stim.analysis.rows import Point, distances_of
+from surface_gkp_stim.analysis.saturation import unsaturated
 from surface_gkp_stim.analysis.scaling import MIN_POINTS, ScalingFit
 from surface_gkp_stim.analysis.suppression import Extrapolation, Suppression, estimate_suppression
-from surface_gkp_stim.inputs import InputError, real_number, whole_number
+from surface_gkp_stim.inputs import real_number, whole_number
 
 DEFAULT_TARGET_RATE = 1e-9
-_ESTIMATE = ("threshold", "low", "high")
 _POOR_FIT = 0.01
 _FEWEST_DISTANCES = 3
 _FEWEST_NOISES = 4
+_QUIET_SECONDS = 1
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -32,15 +36,24 @@ class Threshold:
         settings: The metadata that the family's points share.
         ratios: The noise keys that were swept in proportion to `parameter`. A device's figure counts as
             the standard deviation that it gives.
-        threshold, low, high: The estimate and its 95% interval, or None with a `reason`.
+        threshold, low, high: The estimate, and a 95% interval that also holds the value for large d.
+            All are None if there is a `reason`.
         distances, window: The distances and the range of noise that the fit used.
         nu, p_value: The fitted exponent, and the goodness of fit.
         crossings: Of successive distances, which show any drift with d.
         suppression: At each noise value where errors clearly fall with d.
-        drift: A sentence, if the last crossings move by more than the interval allows.
+        drift: A sentence, if the crossings clearly move with d.
         extrapolations: At each noise value below threshold, the range of d for the target rate and the
             distances used, or why there is no estimate.
         following: The metadata keys that vary but split nothing, each with what it follows.
+        statistical: The narrower 95% interval of the estimate itself, which holds at these distances only.
+        bias: "low" or "high" if small distances seem to make `threshold` so, and "unknown" if they may
+            bias it either way. None if the distances are large and show no drift.
+        caveat: A sentence, if the distances are too small or too few to rule out a drift.
+        cause: A word for the `reason`, such as "all_above" or "too_few_errors".
+        next_sweep: The command that would settle a `reason` or go past small sizes, without its --out.
+            None if the metadata does not say how to build the circuits.
+        saturated: How many points were left out as saturated.
     """
 
     decoder: str
@@ -60,6 +73,12 @@ class Threshold:
     drift: str | None = None
     extrapolations: tuple[Extrapolation, ...] = ()
     following: dict[str, str] = dataclasses.field(default_factory=dict)
+    statistical: tuple[float, float] | None = None
+    bias: str | None = None
+    caveat: str | None = None
+    cause: str | None = None
+    next_sweep: str | None = None
+    saturated: int = 0
 
 
 def fit_thresholds(
@@ -68,6 +87,7 @@ def fit_thresholds(
     errors: str = "any",
     min_distance: int = 1,
     target_rate: float = DEFAULT_TARGET_RATE,
+    progress: bool = False,
 ) -> list[Threshold]:
     """Fits each family of curves in `stats`.
 
@@ -75,136 +95,143 @@ def fit_thresholds(
         errors: "any" logical error, or only "x", "y" or "z".
         min_distance: Leave smaller distances out of the scaling fit.
         target_rate: The logical error rate per shot to extrapolate to.
+        progress: Show a bar on standard error, if the fits take over a second.
     """
     whole_number("min_distance", min_distance, 1)
     real_number("target_rate", target_rate, 1e-300, 1)
     families = find_families(stats, errors)
-    return [fit_family(family, families, min_distance, target_rate) for family in families]
+    return [
+        fit_family(family, families, min_distance, target_rate) for family in with_bar(families, progress)
+    ]
 
 
-class _TooFewError(InputError):
-    pass
+def with_bar(families: list[Family], shown: bool) -> Iterable[Family]:
+    layout = "fitting {n}/{total} families |{bar}| [{elapsed}]"
+    return tqdm.tqdm(families, bar_format=layout, delay=_QUIET_SECONDS, leave=False, disable=not shown)
 
 
 def fit_family(
     family: Family, families: list[Family], min_distance: int = 1, target_rate: float = DEFAULT_TARGET_RATE
 ) -> Threshold:
-    pairs = itertools.pairwise(_distances(family.points))
-    crossings = tuple(found for pair in pairs if (found := pairwise_crossing(family.points, *pair)))
-    falling = endless_fall(crossings, family.shown)
+    points = unsaturated(family.points)
+    pairs = itertools.pairwise(distances_of(points))
+    crossings = [found for pair in pairs if (found := pairwise_crossing(points, *pair))]
+    fitted = [point for point in points if point.distance >= min_distance]
+    diagnosis = Diagnosis(family, fitted, min_distance)
     try:
-        fitted: dict[str, Any] = (
-            {"reason": falling}
-            if falling
-            else _fit([point for point in family.points if point.distance >= min_distance])
-        )
-    except _TooFewError as error:
-        fitted = {"reason": f"{error}. {_why_too_few(family, families, min_distance)}"}
-    except InputError as error:
-        fitted = {"reason": str(error)}
-    if "threshold" in fitted:
-        fitted["drift"] = drift(crossings, (fitted["high"] - fitted["low"]) / 2, family.shown)
-    below = 0 if falling else fitted.get("low", math.inf)
-    suppression, extrapolations = estimate_suppression(family, target_rate, below)
-    if "threshold" in fitted:
-        fitted["threshold"], fitted["low"], fitted["high"] = _shown(
-            family, *(fitted[key] for key in _ESTIMATE)
-        )
-        fitted["window"] = tuple(sorted(map(family.shown, fitted["window"])))
+        diagnosis.check_curves(families)
+        diagnosis.check_trend(crossings)
+        verdict, below = _estimate(family, fitted, crossings, diagnosis)
+    except NoThresholdError as error:
+        verdict = {"cause": error.cause, "reason": str(error)}
+        if error.next_sweep:
+            verdict["reason"] += " " + error.next_sweep.sentence(family)
+            verdict["next_sweep"] = error.next_sweep.command(family)
+        below = 0 if error.cause == "crossings_keep_falling" else math.inf
+    suppression, extrapolations = estimate_suppression(family, points, target_rate, below)
     return Threshold(
         decoder=family.decoder,
         parameter=family.parameter,
         settings=family.settings,
         ratios=family.ratios,
         following=family.following,
-        crossings=tuple(Crossing(*each[:2], *_shown(family, *each[2:])) for each in crossings),
+        saturated=len(family.points) - len(points),
+        crossings=tuple(
+            Crossing(smaller, larger, family.shown(value), *_shown_range(family, low, high))
+            for smaller, larger, value, low, high in crossings
+        ),
         suppression=tuple(row._replace(noise=family.shown(row.noise)) for row in suppression),
         extrapolations=tuple(row._replace(noise=family.shown(row.noise)) for row in extrapolations),
-        **fitted,
+        **verdict,
     )
 
 
-def _shown(family: Family, value: float, *ends: float) -> tuple[float, float, float]:
+def _shown_range(family: Family, *noises: float) -> tuple[float, float]:
     """More photons, efficiency or lifetime is less noise, so the ends may change places."""
-    return family.shown(value), min(map(family.shown, ends)), max(map(family.shown, ends))
+    return min(map(family.shown, noises)), max(map(family.shown, noises))
 
 
-def _why_too_few(family: Family, families: list[Family], min_distance: int) -> str:
-    if family.clashes:
-        return (
-            f"{len(family.clashes)} tasks are left out, since they are unlike circuits with equal metadata."
-        )
-    if any(point.distance < min_distance for point in family.points):
-        return f"--min-distance {min_distance} leaves some out."
-    if keys := splitting_keys(family, families):
-        loose = [key for key in keys if key not in NOISE_KEYS + DECODER_KEYS]
-        advice = (
-            f"; if that makes no other experiment, add --ignore {' '.join(keys)}" if loose == keys else ""
-        )
-        return f"Other rows differ in {' and '.join(keys)}{advice}."
-    return "A threshold needs curves that can cross."
+def _estimate(
+    family: Family, points: list[Point], crossings: list[Crossing], diagnosis: Diagnosis
+) -> tuple[dict[str, Any], float]:
+    """The fields of a `Threshold`, and the noise under which points are surely below it."""
+    guess = _guess(points)
+    if guess is None:
+        raise diagnosis.no_crossing()
+    if not any(_subsets(points, guess)):
+        raise diagnosis.too_coarse(guess)
+    corrected, spanned = _largest_good_fit(points, guess, corrected=True)
+    if corrected.p_value < _POOR_FIT:
+        raise diagnosis.poor_fit(guess, corrected.p_value)
+    fit, used = _largest_good_fit(points, guess)
+    if fit.p_value < _POOR_FIT:
+        # Only the correction explains three distances together, so the estimate is that of the last two.
+        last_two = [point for point in spanned if point.distance in distances_of(spanned)[-2:]]
+        if any(_subsets(last_two, guess)):
+            fit, used = _largest_good_fit(last_two, guess)
+    if fit.p_value < _POOR_FIT:
+        raise diagnosis.poor_fit(guess, fit.p_value)
+    noises = sorted(point.noise for point in used)
+    inside = fit.inverse_nu > 0 and noises[0] < fit.threshold < noises[-1]
+    statistical = fit.interval() if inside else None
+    if statistical is None:
+        raise diagnosis.unbounded_fit(noises[0], noises[-1])
+
+    limit = corrected.limit()
+    covered = [*statistical, max(0.0, limit.low), limit.high, *(last.value for last in crossings[-1:])]
+    bias = size_bias(family, limit, distances_of(spanned))
+    low, high = _shown_range(family, *covered)
+    fields = {
+        "threshold": family.shown(fit.threshold),
+        "low": low,
+        "high": high,
+        "statistical": _shown_range(family, *statistical),
+        "distances": tuple(distances_of(used)),
+        "window": _shown_range(family, *noises),
+        "nu": 1 / fit.inverse_nu,
+        "p_value": fit.p_value,
+        **bias._asdict(),
+    }
+    larger = larger_distances(family, 2)
+    if larger and points[-1].distance <= SMALL_DISTANCE:
+        shots = round_shots(max(point.shots for point in used))
+        sweep = NextSweep(larger, 0.97 * max(min(covered), fit.threshold / 2), 1.03 * max(covered), shots)
+        fields["next_sweep"] = sweep.command(family)
+    return fields, min(covered)
 
 
-def _distances(points: list[Point]) -> list[int]:
-    return sorted({point.distance for point in points})
-
-
-def _fit(points: list[Point]) -> dict[str, Any]:
-    distances = _distances(points)
-    if len(distances) < 2:
-        raise _TooFewError(
-            "there are fewer than two distances" + "".join(f" (only d = {d})" for d in distances)
-        )
-    if len({point.noise for point in points}) < 2:
-        raise _TooFewError("there is only one noise value")
+def _guess(points: list[Point]) -> float | None:
+    distances = distances_of(points)
     guesses = (
         rough_crossing(points, smaller, larger)
         for larger in distances[::-1]
         for smaller in distances
         if smaller < larger
     )
-    guess = next((found for found in guesses if found is not None), None)
-    if guess is None:
-        raise InputError(
-            "the curves do not clearly cross in the data. Widen the noise range, or take more shots."
-        )
-    best_p_value = None
+    return next((found for found in guesses if found is not None), None)
+
+
+def _largest_good_fit(
+    points: list[Point], guess: float, *, corrected: bool = False
+) -> tuple[ScalingFit, list[Point]]:
+    """With the points that it used. If none is good, the least poor."""
+    tried = []
     for subset in sorted(_subsets(points, guess), key=len, reverse=True):
-        fit = ScalingFit(subset, guess)
-        best_p_value = max(best_p_value or 0, fit.quality.p_value)
-        if fit.quality.p_value < _POOR_FIT:
-            continue
-        window = min(point.noise for point in subset), max(point.noise for point in subset)
-        if (
-            fit.inverse_nu <= 0
-            or not window[0] < fit.threshold < window[1]
-            or not (interval := fit.interval())
-        ):
-            raise InputError("the interval reaches past the data. Widen the noise range, or take more shots.")
-        return {
-            "threshold": fit.threshold,
-            "low": interval[0],
-            "high": interval[1],
-            "distances": tuple(_distances(subset)),
-            "window": window,
-            "nu": 1 / fit.inverse_nu,
-            "p_value": fit.quality.p_value,
-        }
-    if best_p_value is None:
-        raise _TooFewError(f"a fit needs {MIN_POINTS} points and three noise values")
-    raise InputError(
-        f"the scaling fit is poor (p = {best_p_value:.1g}). Use larger distances, nearer to the crossing."
-    )
+        fit = ScalingFit(subset, guess, corrected=corrected)
+        tried.append((fit, subset))
+        if fit.p_value >= _POOR_FIT:
+            break
+    return max(tried, key=lambda each: each[0].p_value)
 
 
 def _subsets(points: list[Point], guess: float) -> Iterator[list[Point]]:
     """Scaling holds for large d near the threshold, so small distances and far noise may be dropped."""
-    distances = _distances(points)
+    distances = distances_of(points)
     noises = sorted({point.noise for point in points}, key=lambda noise: abs(noise - guess))
     for smallest in distances[: max(1, len(distances) - _FEWEST_DISTANCES + 1)]:
         for count in range(len(noises), min(len(noises), _FEWEST_NOISES) - 1, -1):
             kept = set(noises[:count])
             subset = [point for point in points if point.distance >= smallest and point.noise in kept]
-            enough = len(subset) >= MIN_POINTS and count > 2 and len(_distances(subset)) > 1
+            enough = len(subset) >= MIN_POINTS and count > 2 and len(distances_of(subset)) > 1
             if enough and min(kept) < guess < max(kept):
                 yield subset

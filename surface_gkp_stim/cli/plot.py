@@ -47,5 +47,6 @@ def run(options: argparse.Namespace) -> None:
         per=options.per,
         min_distance=options.min_distance,
         against=options.against,
+        progress=True,
     )
     save_figure(figure, options.out)

@@ -1,0 +1,121 @@
+"""The sweep that would settle a verdict, in the user's own units: as a sentence, and as a command."""
+
+import math
+import shlex
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from surface_gkp_stim.analysis.families import Family
+from surface_gkp_stim.analysis.rows import NOISE_KEYS, distances_of
+from surface_gkp_stim.analysis.units import other_units
+from surface_gkp_stim.building.codes.table import CODES, DEFAULT_CODE
+from surface_gkp_stim.building.schemes.table import scheme_named
+from surface_gkp_stim.decoding.table import RECIPES
+from surface_gkp_stim.gkp.device import FIGURES
+
+_NOISE_VALUES = 7
+# The metadata keys that `sweep` takes as options of the same name.
+_OPTIONS = {
+    *("scheme", "code", "basis", "boundary", "lattice", "aspect", "amplify", "beam_width"),
+    *("all_sum", "reuse_check_modes"),
+    *NOISE_KEYS,
+} - {"p", "sigma_eff", "sigma_loss"}
+
+
+class NextSweep(NamedTuple):
+    distances: Sequence[int]
+    low: float  # As a point's noise, like `high`.
+    high: float
+    shots: int
+
+    def sentence(self, family: Family) -> str:
+        name, values = self._grid(family)
+        return (
+            f"Try {name} from {values[0]:.12g} to {values[-1]:.12g} at d = "
+            f"{', '.join(map(str, self.distances))}, with {self.shots:,} shots each."
+        )
+
+    def command(self, family: Family) -> str | None:
+        """All but --out. None unless the metadata says all that it takes to build the same circuits."""
+        fixed = _fixed_options(family)
+        if fixed is None:
+            return None
+        name, values = self._grid(family)
+        words = ["surface-gkp", "sweep", *fixed, "--distance", *map(str, self.distances)]
+        words += [_flag(name), *(f"{value:.12g}" for value in values)]
+        return shlex.join([*words, "--decoder", family.decoder, "--max-shots", str(self.shots)])
+
+    def _grid(self, family: Family) -> tuple[str, list[float]]:
+        name, shown = _typed_units(family)
+        values = np.sort([shown(noise) for noise in np.geomspace(self.low, self.high, _NOISE_VALUES)])
+        if name in FIGURES:
+            values = np.unique(values.clip(FIGURES[name].low, FIGURES[name].high))
+        if len(values) == 1:
+            return name, values.tolist()
+        # Each value keeps the digits that tell it from its neighbours.
+        digits = np.ceil(-np.log10(np.gradient(values) / 2)).astype(int)
+        rounded = {round(value, own) for value, own in zip(values.tolist(), digits.tolist(), strict=True)}
+        return name, sorted(rounded)
+
+
+def round_shots(shots: float) -> int:
+    """Up to 1, 2 or 5 times a power of ten."""
+    power = 10 ** math.floor(math.log10(shots))
+    return next(step * power for step in (1, 2, 5, 10) if step * power >= shots)
+
+
+def larger_distances(family: Family, count: int) -> list[int]:
+    """The next ones past the family's own, as far as its code has any."""
+    known = distances_of(family.points + family.clashes)
+    step = max(2, known[-1] - known[-2]) if len(known) > 1 else 2
+    code = family.settings.get("code", DEFAULT_CODE)
+    if scheme_named(family.settings.get("scheme")) and isinstance(code, str) and code in CODES:
+        allowed = [d for d in CODES[code].distances if d > known[-1]]
+        spaced = [d for d in allowed if (d - known[-1]) % step == 0]
+        return (spaced or allowed)[:count]
+    return [known[-1] + step * k for k in range(1, count + 1)]
+
+
+def _typed_units(family: Family) -> tuple[str, Callable[[float], float]]:
+    """A row stores σ even if dB or κ/g was typed, but only what was typed is a round number."""
+
+    def are_round(shown: Callable[[float], float]) -> bool:
+        values = [shown(point.noise) for point in family.drawn() if point.noise > 0]
+        return all(math.isclose(value, float(f"{value:.5g}"), rel_tol=1e-9) for value in values)
+
+    name = {"sigma_gkp": "squeezing_db", "sigma": "kappa_over_g"}.get(family.parameter, "")
+    other = other_units(family.parameter, family.ratios, family.settings).get(name)
+    if other and not are_round(family.shown) and are_round(other):
+        return name, other
+    return family.parameter, family.shown
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def _fixed_options(family: Family) -> list[str] | None:
+    settings = {key: value for key, value in family.settings.items() if key not in ("revision", "r")}
+    scheme = scheme_named(settings.get("scheme"))
+    if scheme is None or family.decoder not in RECIPES or family.following or family.clashes:
+        return None
+    if not {family.parameter, *settings} <= _OPTIONS:
+        return None
+    words = []
+    for key, value in settings.items():
+        if value is True:
+            words.append(_flag(key))
+        elif value:
+            words += [_flag(key), str(value)]
+    if family.ratios:
+        if (family.parameter, *family.ratios) != ("sigma_gkp", "sigma"):
+            return None
+        words += ["--sigma-ratio", f"{family.ratios['sigma']:.12g}"]
+    if any(point.rounds != scheme.default_rounds(point.distance) for point in family.points):
+        rounds = {point.rounds for point in family.points}
+        if len(rounds) > 1 or None in rounds:
+            return None
+        words += ["--rounds", str(rounds.pop())]
+    return words
