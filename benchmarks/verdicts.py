@@ -146,7 +146,7 @@ def share(flags: Sequence[object]) -> str:
 
 
 def synthetic(seed: int, families: int) -> None:
-    print("| family | right | gives a number | covered | by `statistical` | DRIFT | half-width | advice works |")
+    print("| family | right | gives a number | covered | by `statistical` | `DRIFT` | half-width | advice works |")
     print("| --- " * 8 + "|")
     for index, scenario in enumerate(SCENARIOS):
         random = np.random.default_rng([seed, index])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from surface_gkp_stim.analysis.crossings import Crossing
+from surface_gkp_stim.analysis.crossings import Z_95, Crossing
 from surface_gkp_stim.analysis.families import Family
 from surface_gkp_stim.analysis.scaling import LargeSizeLimit
 from surface_gkp_stim.analysis.units import direction, is_higher
@@ -12,11 +12,13 @@ from surface_gkp_stim.analysis.units import direction, is_higher
 _LARGE_FALL = 0.05
 # Two crossings cannot show whether they settle, so they must fall by more.
 _LARGE_SINGLE_FALL = 0.1
+_LARGE_TOTAL_FALL = 0.2
 # A last step this much smaller than the one before it shows convergence.
 _SLOWING = 0.25
 # In standard errors.
 _DETECTED = 2.3
 _HINTED = 1.0
+_PLAIN = 3.0  # For the crossings, which are a second look at the same data.
 # Up to this distance, a drift that matters can hide in the usual number of shots.
 SMALL_DISTANCE = 9
 
@@ -29,18 +31,35 @@ class SizeBias(NamedTuple):
     caveat: str | None = None
 
 
-def size_bias(family: Family, limit: LargeSizeLimit, distances: Sequence[int]) -> SizeBias:
-    noisier = limit.score > 0
-    bias = "low" if is_higher(family, noisier=noisier) else "high"
-    way = direction(family, noisier=noisier)
-    if abs(limit.score) > _DETECTED:
+def size_bias(
+    family: Family, limit: LargeSizeLimit, crossings: Sequence[Crossing], distances: Sequence[int]
+) -> SizeBias:
+    """`distances` are those of the fit that gave the `limit`."""
+    score = _drift_score(limit, crossings)
+    bias = "low" if is_higher(family, noisier=score > 0) else "high"
+    way = direction(family, noisier=score > 0)
+    if abs(score) > _DETECTED:
         return SizeBias(bias, drift=f"Small sizes bias this estimate: larger codes cross at {way}.")
     if distances[-1] > SMALL_DISTANCE and len(distances) > 2:
         return SizeBias()
     few = "Two distances" if len(distances) == 2 else "Small sizes"
-    if abs(limit.score) > _HINTED and len(distances) > 2:
+    if abs(score) > _HINTED and len(distances) > 2:
         return SizeBias(bias, caveat=f"{few} may bias this estimate: larger codes probably cross at {way}.")
     return SizeBias("unknown", caveat=f"{few} may bias this estimate, and the data do not show which way.")
+
+
+def _drift_score(limit: LargeSizeLimit, crossings: Sequence[Crossing]) -> float:
+    """The fit's evidence, unless it dropped the points that show the last crossings to move."""
+    if abs(limit.score) > _DETECTED or len(crossings) < 2:
+        return limit.score
+    first, *_, last = crossings[-3:]
+    score = Z_95 * (last.value - first.value) / _margin(first, last)
+    return score if abs(score) > _PLAIN else limit.score
+
+
+def heads_far_down(limit: LargeSizeLimit, crossings: Sequence[Crossing], start: float) -> bool:
+    """Whether a drift from the crossing at `start` is too large to pass for a correction."""
+    return _drift_score(limit, crossings) < -_DETECTED and limit.value < (1 - _LARGE_TOTAL_FALL) * start
 
 
 def course(first: Crossing, last: Crossing, family: Family) -> str:
@@ -54,7 +73,7 @@ def keeps_falling(crossings: Sequence[Crossing]) -> bool:
         return False
     if len(crossings) == 2:
         first, last = crossings
-        return first.value - last.value - _margin(first, last) > _LARGE_SINGLE_FALL * first.value
+        return first.value - last.value > max(_margin(first, last), _LARGE_SINGLE_FALL * first.value)
     first, middle, last = crossings[-3:]
     falls = first.value - last.value > max(_margin(first, last), _LARGE_FALL * first.value)
     settles = middle.value - last.value + _margin(middle, last) < _SLOWING * (first.value - middle.value)

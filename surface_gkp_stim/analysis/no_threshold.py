@@ -71,13 +71,7 @@ class Diagnosis:
         """Raises if small distances cross where the largest ones do not."""
         if keeps_falling(crossings):
             highest = max(crossings, key=lambda crossing: crossing.value)
-            last = crossings[-1]
-            way = "rising" if is_higher(self._family, noisier=False) else "falling"
-            raise NoThresholdError(
-                "crossings_keep_falling",
-                f"the crossings keep {way}, {course(highest, last, self._family)}, so the code may have none.",
-                self._sweep(last.value / _FAR, last.value * _NEAR, larger=2),
-            )
+            raise self.endless_fall(course(highest, crossings[-1], self._family), crossings[-1].value)
         largest = self._overlapping_pairs()[-1]
         earlier = [crossing for crossing in crossings if crossing.larger <= largest[0]]
         if not earlier or rough_crossing(self._points, *largest) is not None:
@@ -95,6 +89,14 @@ class Diagnosis:
             f"d = {last.smaller} and {last.larger} cross at {self._at(last.value)}, but d = {largest[0]} and "
             f"{largest[1]} cross past the data, at {direction(self._family, noisier=better)}, if at all.",
             self._past_edge(largest, noisier=better),
+        )
+
+    def endless_fall(self, evidence: str, lowest: float) -> NoThresholdError:
+        way = "rising" if is_higher(self._family, noisier=False) else "falling"
+        return NoThresholdError(
+            "crossings_keep_falling",
+            f"the crossings keep {way}, {evidence}, so the code may have none.",
+            self._sweep(lowest / _FAR, lowest * _NEAR, larger=2),
         )
 
     def no_crossing(self) -> NoThresholdError:

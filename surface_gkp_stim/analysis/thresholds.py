@@ -10,7 +10,7 @@ import sinter
 import tqdm
 
 from surface_gkp_stim.analysis.crossings import Crossing, pairwise_crossing, rough_crossing
-from surface_gkp_stim.analysis.drift import SMALL_DISTANCE, size_bias
+from surface_gkp_stim.analysis.drift import SMALL_DISTANCE, heads_far_down, size_bias
 from surface_gkp_stim.analysis.families import Family, find_families
 from surface_gkp_stim.analysis.next_sweep import NextSweep, larger_distances, round_shots
 from surface_gkp_stim.analysis.no_threshold import Diagnosis, NoThresholdError
@@ -117,11 +117,12 @@ def fit_family(
     pairs = itertools.pairwise(distances_of(points))
     crossings = [found for pair in pairs if (found := pairwise_crossing(points, *pair))]
     fitted = [point for point in points if point.distance >= min_distance]
+    counted = [crossing for crossing in crossings if crossing.smaller >= min_distance]
     diagnosis = Diagnosis(family, fitted, min_distance)
     try:
         diagnosis.check_curves(families)
         diagnosis.check_trend(crossings)
-        verdict, below = _estimate(family, fitted, crossings, diagnosis)
+        verdict, below = _estimate(family, fitted, counted, diagnosis)
     except NoThresholdError as error:
         verdict = {"cause": error.cause, "reason": str(error)}
         if error.next_sweep:
@@ -178,8 +179,12 @@ def _estimate(
         raise diagnosis.unbounded_fit(noises[0], noises[-1])
 
     limit = corrected.limit()
+    start = max([fit.threshold, *(crossing.value for crossing in crossings[-3:])])
+    if heads_far_down(limit, crossings, start):
+        evidence = f"from {family.shown(start):.4g} towards {family.shown(max(0, limit.value)):.4g} or beyond"
+        raise diagnosis.endless_fall(evidence, fit.threshold)
     covered = [*statistical, max(0.0, limit.low), limit.high, *(last.value for last in crossings[-1:])]
-    bias = size_bias(family, limit, distances_of(spanned))
+    bias = size_bias(family, limit, crossings, distances_of(spanned))
     low, high = _shown_range(family, *covered)
     fields = {
         "threshold": family.shown(fit.threshold),
