@@ -21,7 +21,9 @@ from surface_gkp_stim.analysis.suppression import Extrapolation, Suppression, es
 from surface_gkp_stim.inputs import real_number, whole_number
 
 DEFAULT_TARGET_RATE = 1e-9
-_POOR_FIT = 0.01
+# Under the first goodness of fit, points are dropped. If none helps, only the second is refused.
+_GOOD_FIT = 0.01
+_POOR_FIT = 0.001
 _FEWEST_DISTANCES = 3
 _FEWEST_NOISES = 4
 _QUIET_SECONDS = 1
@@ -224,7 +226,7 @@ def _largest_good_fit(
     for subset in sorted(_subsets(points, guess), key=len, reverse=True):
         fit = ScalingFit(subset, guess, corrected=corrected)
         tried.append((fit, subset))
-        if fit.p_value >= _POOR_FIT:
+        if fit.p_value >= _GOOD_FIT:
             break
     return max(tried, key=lambda each: each[0].p_value)
 
