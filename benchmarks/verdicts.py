@@ -89,8 +89,10 @@ def draw(scenario: str, random: np.random.Generator) -> Outcome:
         decay=random.uniform(0.7, 1.5),
     )
     if scenario == "no threshold":
-        # As for a subsystem code against a Pauli error rate: shallow curves, with many errors where they cross.
-        truth = dataclasses.replace(truth, fall=random.uniform(0.4, 0.8), steepness=truth.steepness / 6, height=-0.3)
+        # As for a subsystem code with Pauli noise: shallow curves, with many errors where they cross.
+        truth = dataclasses.replace(
+            truth, fall=random.uniform(0.4, 0.8), steepness=truth.steepness / 6, height=-0.3
+        )
     shots = int(random.choice([10_000, 30_000, 100_000]))
     if scenario == "starved of errors":
         shots = int(random.choice([30, 100, 300]))
@@ -146,7 +148,7 @@ def share(flags: Sequence[object]) -> str:
 
 
 def synthetic(seed: int, families: int) -> None:
-    print("| family | right | gives a number | covered | by `statistical` | `DRIFT` | half-width | advice works |")
+    print("| family | right | a number | covered | by `statistical` | `DRIFT` | half-width | advice works |")
     print("| --- " * 8 + "|")
     for index, scenario in enumerate(SCENARIOS):
         random = np.random.default_rng([seed, index])
@@ -160,7 +162,9 @@ def synthetic(seed: int, families: int) -> None:
             share([is_right(scenario, outcome) for outcome in outcomes]),
             share([outcome.fit.threshold for outcome in outcomes]),
             share([covers(fit, value) for fit, value in real]),
-            share([fit.statistical and fit.statistical[0] <= value <= fit.statistical[1] for fit, value in real]),
+            share(
+                [fit.statistical and fit.statistical[0] <= value <= fit.statistical[1] for fit, value in real]
+            ),
             share([fit.drift for fit, _ in found]),
             f"{statistics.median(half_width(fit) for fit, _ in found):.1%}" if found else "",
             share([covers(fit, value) or points_to(fit, value) for fit, value in followed]),
@@ -173,7 +177,9 @@ def stored() -> None:
     print("| distances | families | give a number | hold the estimate from all | by `statistical` | right |")
     print("| --- " * 6 + "|")
     folder = Path(__file__).parents[1] / "notebooks" / "data"
-    stats = gkp.read_stats(*(folder / f"{name}.csv" for name in ("thresholds", "schemes", "architectures", "qubits")))
+    stats = gkp.read_stats(
+        *(folder / f"{name}.csv" for name in ("thresholds", "schemes", "architectures", "qubits"))
+    )
     full = {family_name(fit): fit for fit in gkp.fit_thresholds(stats)}
     for largest in 5, 7, 9, 13:
         pairs = []

@@ -61,7 +61,7 @@ def rough_crossing(points: Sequence[Point], smaller: int, larger: int) -> float 
 def pairwise_crossing(points: Sequence[Point], smaller: int, larger: int) -> Crossing | None:
     """The zero of a weighted line through the four gaps nearest to the change of sign.
 
-    Where the gaps bend by over a standard error, a line would miss their zero, and a parabola takes its place.
+    Where the gaps bend by over a standard error, a line would miss their zero, so a parabola is used.
     """
     rough = rough_crossing(points, smaller, larger)
     if rough is None:

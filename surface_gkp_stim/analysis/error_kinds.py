@@ -1,5 +1,6 @@
 """How many of a task's errors were logical X, Y and Z."""
 
+import warnings
 from typing import Any
 
 import sinter
@@ -23,6 +24,11 @@ def count_kinds(task: sinter.TaskStats, metadata: dict[str, Any]) -> dict[str, i
     if derived is not None and sum(derived.values()) == task.errors:
         return derived
     if any(counted.values()) and _has_other_observables(metadata):
+        warnings.warn(
+            "Some errors are counted as none of X, Y and Z. Either an observable has no basis, or the rows "
+            "began before kinds were counted; if so, sweep into a new file.",
+            stacklevel=1,
+        )
         return counted
     raise InputError(
         f"The {task.decoder} rows do not tell X, Y and Z errors apart, for "

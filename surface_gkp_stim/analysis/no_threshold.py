@@ -106,8 +106,8 @@ class Diagnosis:
         if min(scores.max(), -scores.min()) > _CLEAR and scores.argmax() < scores.argmin():
             return NoThresholdError(
                 "reversed",
-                "larger codes do worse at little noise and better at much, which no threshold explains. Check "
-                f"what {self._family.parameter} and d stand for; --rename reads other keys as those.",
+                "larger codes do worse at little noise and better at much, which no threshold explains. "
+                f"Check what {self._family.parameter} and d stand for; --rename reads other keys as those.",
             )
         return self._one_sided(pair) or self._too_uncertain(noise[0], noise[-1])
 
@@ -134,7 +134,7 @@ class Diagnosis:
     def _large_ones_apart(self) -> NoThresholdError | None:
         """A fit fails if it starts from a crossing of small distances that the large ones do not share."""
         distances = distances_of(self._points)
-        pair = distances[(len(distances) - 1) // 2], distances[-1]
+        pair = distances[len(distances) // 2 - 1], distances[-1]
         if pair not in self._overlapping_pairs() or rough_crossing(self._points, *pair) is not None:
             return None
         return self._one_sided(pair)
@@ -154,11 +154,14 @@ class Diagnosis:
         fact = f"d = {pair[1]} does {'better' if better else 'worse'} than d = {pair[0]}"
         way = direction(self._family, noisier=better)
         sweep = self._past_edge(pair, noisier=better)
+        every = "every point"
+        if noises[-1] not in (self._noises[0], self._noises[-1]):
+            every += f" as far as {self._at(noises[-1])}"
         if leads[-1] > Z_95 and better:
-            message = f"every point is below threshold, since {fact}. It lies at {way}."
+            message = f"{every} is below threshold, since {fact}. It lies at {way}."
             return NoThresholdError("all_below", message, sweep)
         if leads[-1] > Z_95:
-            message = f"every point is above threshold, since {fact}. If the code has one, it lies at {way}."
+            message = f"{every} is above threshold, since {fact}. If the code has one, it lies at {way}."
             return NoThresholdError("all_above", message, sweep)
         clear = noises[leads >= min(Z_95, leads.max())][-1]
         fact += f" as far as {self._at(clear)}"
@@ -193,8 +196,7 @@ class Diagnosis:
         if errors < _ENOUGH_ERRORS:
             return NoThresholdError(
                 "too_few_errors",
-                f"too few errors to place a crossing: about {seen}. About {wanted:,} shots would do."
-                + known,
+                f"too few errors to place a crossing: about {seen}. About {wanted:,} shots would do." + known,
                 self._sweep(low / _NEAR, high * _NEAR, shots=wanted),
             )
         return NoThresholdError(
@@ -210,7 +212,7 @@ class Diagnosis:
             return NoThresholdError("too_few_errors", message)
         return NoThresholdError(
             "too_few_errors",
-            f"too few errors: none was seen. They are more common at {direction(self._family, noisier=True)}.",
+            f"too few errors: none was seen. There are more at {direction(self._family, noisier=True)}.",
             self._sweep(self._noises[-1], self._noises[-1] * _FAR, shots=shots),
         )
 
@@ -253,7 +255,9 @@ class Diagnosis:
         near = np.argsort(np.abs(noise - edge))[:4]
         reach = _FAR
         if len(near) > 1:
-            (slope, height), covariance = weighted_polynomial(noise[near] / edge - 1, gap[near], variance[near], 1)
+            (slope, height), covariance = weighted_polynomial(
+                noise[near] / edge - 1, gap[near], variance[near], 1
+            )
             if slope > Z_95 * math.sqrt(covariance[0, 0]):
                 reach = min(_FAR, _NEAR + 2 * abs(height / slope))
         if noisier:

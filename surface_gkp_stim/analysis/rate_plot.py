@@ -98,8 +98,8 @@ def plot_error_rates(
         else:
             draw_against_noise(axes, drawn, per, colour_of)
             _label_noise(axes, parameter, noises, members[0])
-            marks = [(family, fits[id(family)], styles[_name(family, families)]) for family in members]
-            _mark_thresholds(axes, marks, per)
+            fitted = [(family, fits[id(family)], styles[_name(family, families)]) for family in members]
+            _mark_thresholds(axes, fitted, per)
         lines = textwrap.wrap(title, _TITLE_WIDTH, max_lines=4, placeholder=" ...")
         axes.set_title("\n".join(lines), parse_math=False, fontsize="medium")
 

@@ -32,7 +32,9 @@ class ShotLayout:
     def __init__(self, model: ShiftModel) -> None:
         coordinates = list(model.circuit.get_detector_coordinates().values())
         if not coordinates or min(map(len, coordinates)) < 2:
-            raise InputError("Drawing a shot needs coordinates on every detector, as in DETECTOR(x, y, round).")
+            raise InputError(
+                "Drawing a shot needs coordinates on every detector, as in DETECTOR(x, y, round)."
+            )
         self.places = np.array([(own[0], own[1] if len(own) > 2 else 0) for own in coordinates], float)
         self.rounds = [own[-1] for own in coordinates]
         self.graphs = _graph_names(model)
@@ -68,7 +70,9 @@ class ShotLayout:
     def _sites(self, model: ShiftModel) -> dict[int, Array]:
         """Each mode's place. A helper mode takes that of the lowest mode right beside it."""
         coordinates = {
-            mode: np.array([*own, 0.0][:2]) for mode, own in model.circuit.get_final_qubit_coordinates().items() if own
+            mode: np.array([*own, 0.0][:2])
+            for mode, own in model.circuit.get_final_qubit_coordinates().items()
+            if own
         }
         modes = sorted(coordinates)
         if not modes:
@@ -90,7 +94,9 @@ class ShotLayout:
         periods = self._periods[self.graphs[detectors[0]]]
         outside = (site - start) * (site - end)
         # Half way round a torus, only the mode shows which way an edge goes.
-        wraps = np.where(2 * np.abs(step) == periods, outside > 0, (2 * np.abs(step) > periods) & (outside >= 0))
+        wraps = np.where(
+            2 * np.abs(step) == periods, outside > 0, (2 * np.abs(step) > periods) & (outside >= 0)
+        )
         if not wraps.any():
             return start + step / 2, [(start, end)]
         step[wraps] -= (np.sign(step) * periods)[wraps]

@@ -79,7 +79,9 @@ def _verdict(model: ShiftModel, predicted: tuple[int, ...], observables: npt.Arr
         bases = model.observable_bases
         if len(set(bases.values())) < len(bases):
             bases = {}  # With several logical qubits, a basis names no one observable.
-        return some_of([f"the {bases[k]} observable" if k in bases else f"observable {k}" for k in sorted(indices)], 4)
+        return some_of(
+            [f"the {bases[k]} observable" if k in bases else f"observable {k}" for k in sorted(indices)], 4
+        )
 
     if observables is None:
         return f"predicts a flip of {named(predicted) or 'no observable'}; the truth is not given"
@@ -97,7 +99,9 @@ def _panels(layout: ShotLayout) -> tuple[Figure, list[Axes]]:
     graphs.sort(key=lambda name: name != "Z checks")
     rounds = sorted(set(layout.rounds))
     if len(set(keys)) > _MAX_PANELS:
-        raise InputError(f"That is {len(set(keys))} panels, and the limit is {_MAX_PANELS}. Use fewer rounds.")
+        raise InputError(
+            f"That is {len(set(keys))} panels, and the limit is {_MAX_PANELS}. Use fewer rounds."
+        )
     columns = min(_PER_ROW, len(rounds))
     rows = len(graphs) * math.ceil(len(rounds) / columns)
     ends = [end for edge in layout.edges.values() for segment in edge.segments for end in segment]
@@ -124,7 +128,7 @@ def _earliest(layout: ShotLayout, detectors: tuple[int, ...]) -> int:
 
 def _draw_lattice(layout: ShotLayout, panels: list[Axes], sizes: Array) -> None:
     """Each panel's detectors, the edges that stay within it, and the residues of all that start in it."""
-    lines = defaultdict(list)
+    lines: dict[Axes, list[Any]] = defaultdict(list)
     squares = defaultdict(list)
     for detectors, edge in layout.edges.items():
         axes = panels[_earliest(layout, detectors)]
@@ -135,7 +139,8 @@ def _draw_lattice(layout: ShotLayout, panels: list[Axes], sizes: Array) -> None:
     for axes in set(panels):
         if local:
             axes.add_collection(LineCollection(lines[axes], colors="silver", linewidths=0.8, zorder=1))
-        axes.scatter(*layout.places[[panel is axes for panel in panels]].T, s=10, c="grey", zorder=1.5)
+        x, y = layout.places[[panel is axes for panel in panels]].T
+        axes.scatter(x, y, s=10, c="grey", zorder=1.5)
         # The largest residue at a place is drawn last, on top.
         size, x, y = np.array(sorted(squares[axes])).reshape(-1, 3).T
         colours = _SCALE.to_rgba(size)

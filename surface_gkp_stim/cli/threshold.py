@@ -218,7 +218,9 @@ def _print_suppression(result: Threshold, target_rate: float, details: bool) -> 
         header = [result.parameter, "from d =", "factor per d+2", "d needed", "modes", ""]
         print_table(header, rows, indent="    ")
     elif result.suppression:
-        print(f"  An extrapolation to {target_rate:g} per shot is too uncertain to print. --details has more.")
+        print(
+            f"  An extrapolation to {target_rate:g} per shot is too uncertain to print. --details has more."
+        )
     if not details:
         return
     for reason in dict.fromkeys(row.caveat for row in trust.values()):

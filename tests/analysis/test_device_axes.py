@@ -40,7 +40,8 @@ def test_a_swept_figure_is_the_axis(name, values, truth, width):
     [fit] = gkp.fit_thresholds(stats)
     assert fit.parameter == name and fit.low < fit.threshold < fit.high
     # The interval is 1.96 standard errors each way, and this allows four.
-    assert abs(fit.threshold - truth) < fit.high - fit.low < 0.02 * truth
+    assert abs(fit.threshold - truth) < fit.statistical[1] - fit.statistical[0] < 0.02 * truth
+    assert fit.low < truth < fit.high
     assert fit.settings.items() >= {key: value for key, value in fixed.items() if key != name}.items()
     assert all(
         each.low < each.value < each.high and abs(each.value / truth - 1) < 0.05 for each in fit.crossings

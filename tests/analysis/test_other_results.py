@@ -99,7 +99,7 @@ def test_drift_is_flagged_only_where_there_is_some():
         ]
 
     assert fit(1).drift is None
-    assert "rise" in fit(0.9).drift and fit(0.9).threshold
+    assert "higher sigma_gkp" in fit(0.9).drift and fit(0.9).threshold
 
 
 def test_an_extrapolation_is_a_range_or_has_a_reason():
@@ -156,6 +156,21 @@ def test_one_kind_of_error_per_round_compounds_as_a_pauli_channel():
     channel = np.linalg.matrix_power(np.array([[step[a ^ b] for a in range(4)] for b in range(4)]), 7)[0]
     counts = {f"logical_{kind}": round(2000 * p) for kind, p in zip("xzy", channel[1:], strict=True)}
     assert per_round(sum(counts.values()), counts, "x", observables=2) == pytest.approx([0.04], abs=3e-4)
+
+
+@pytest.mark.parametrize("kind", "xyz")
+def test_kinds_per_round_compound_on_each_of_several_logical_qubits(kind):
+    def kinds(channel):
+        spared, x, z, _ = channel
+        x_alone = (spared + x) ** 3 - spared**3
+        z_alone = (spared + z) ** 3 - spared**3
+        return {"x": x_alone, "z": z_alone, "y": 1 - spared**3 - x_alone - z_alone}
+
+    step = np.array([0.975, 0.015, 0.006, 0.004])
+    channel = np.linalg.matrix_power(np.array([[step[a ^ b] for a in range(4)] for b in range(4)]), 7)[0]
+    counts = {f"logical_{name}": round(2000 * share) for name, share in kinds(channel).items()}
+    found = per_round(sum(counts.values()), counts, kind, observables=6)
+    assert found == pytest.approx([kinds(step)[kind]], abs=2e-4)
 
 
 def test_one_noise_value_gets_error_bars_and_other_decoders_differ():

@@ -68,3 +68,57 @@ def test_shot_picture_names_its_checks_and_says_whether_the_shot_failed():
     assert "decoded correctly" in right.get_suptitle()
     assert "failed, on the Z observable" in wrong.get_suptitle()
     assert [axes.get_title() for axes in right.axes[:8:4]] == ["Z checks, round 0", "X checks, round 0"]
+
+
+def test_a_threshold_on_a_plot_per_round_says_that_it_is_per_shot():
+    [label] = gkp.plot_error_rates(stats("a", r=10), per="round").axes[0].texts
+    assert "threshold per shot" in label.get_text()
+
+
+def test_a_plot_shows_the_wide_interval_and_what_small_sizes_do():
+    def rate(d, noise):
+        return scaling_rate(0.19)(d, noise) * (1 - 1.5 / d)
+
+    drifting = synthetic_stats(rate, [5, 7, 9], np.linspace(0.16, 0.2, 9), 10**6, 1)
+    axes = gkp.plot_error_rates(drifting).axes[0]
+    assert "higher sigma_gkp (fewer dB)" in axes.texts[0].get_text()
+    [band] = axes.patches
+    assert band.get_x() < 0.19 < band.get_x() + band.get_width()
+    [note] = gkp.plot_error_rates(stats("a")).axes[0].artists
+    assert "either way" in note.txt.get_text()
+
+
+def shot_panels(distance, **options):
+    model = surface_model(distance, 0.24, **options)
+    figure = gkp.plot_shot(model, **seen(gkp.Sampler(model, seed=1).sample(1), 0))
+    return {axes.get_title(): axes for axes in figure.axes if axes.get_title()}
+
+
+def test_a_round_has_one_column_even_if_a_graph_starts_late():
+    for title, axes in shot_panels(3, basis="Z").items():
+        assert axes.get_subplotspec().colspan[0] == int(title[-1])
+        assert axes.get_subplotspec().rowspan[0] == "ZX".index(title[0])
+
+
+@pytest.mark.parametrize(
+    ("distance", "options"),
+    [(3, {"code": "toric"}), (4, {"code": "toric"}), (3, {"scheme": "macronode", "boundary": "periodic"})],
+)
+def test_edges_round_a_torus_leave_by_both_sides(distance, options):
+    for axes in shot_panels(distance, **options).values():
+        segments = axes.collections[0].get_segments()
+        lengths = [np.linalg.norm(end - start) for start, end in segments]
+        assert (lengths.count(2), lengths.count(1)) == (2 * distance * (distance - 1), 4 * distance)
+        assert all(np.linalg.norm(np.ptp(line.get_xydata(), axis=0)) <= 2 for line in axes.lines)
+
+
+@pytest.mark.parametrize("options", [{"scheme": "macronode"}, {"scheme": "cluster"}, {"code": "xzzx"}])
+def test_other_ways_to_run_a_surface_code_have_its_graphs(options):
+    def edges(axes):
+        return {tuple(segment.round(6).ravel()) for segment in axes.collections[0].get_segments()}
+
+    plain = shot_panels(3)
+    other = shot_panels(3, **options)
+    assert plain.keys() == other.keys()
+    for title in "Z checks, round 1", "X checks, round 1":
+        assert edges(other[title]) == edges(plain[title])

@@ -8,7 +8,7 @@ NOISES = np.linspace(0.18, 0.2, 5)
 
 
 @pytest.mark.parametrize(("distances", "shots"), [([5, 7, 9], 5000), ([5, 7, 9, 11], 100_000)])
-def test_interval_covers_the_truth_95_times_in_100(distances, shots):
+def test_statistical_interval_covers_the_truth_95_times_in_100(distances, shots):
     """Within 3 standard errors of 95%, which an interval half or twice as wide would miss."""
     fits = [
         gkp.fit_thresholds(synthetic_stats(scaling_rate(0.1912), distances, NOISES, shots, seed))[0]
@@ -16,7 +16,8 @@ def test_interval_covers_the_truth_95_times_in_100(distances, shots):
     ]
     found = [fit for fit in fits if fit.threshold is not None]
     assert len(found) > 285
-    assert_rate(sum(fit.low < 0.1912 < fit.high for fit in found), len(found), 0.95, standard_errors=3)
+    covered = sum(fit.statistical[0] < 0.1912 < fit.statistical[1] for fit in found)
+    assert_rate(covered, len(found), 0.95, standard_errors=3)
 
 
 def test_small_distances_that_drift_are_dropped_and_shown():
@@ -33,10 +34,10 @@ def test_small_distances_that_drift_are_dropped_and_shown():
 @pytest.mark.parametrize(
     ("rate", "distances", "noises", "reason"),
     [
-        (scaling_rate(0.25), [5, 7, 9], NOISES, "do not clearly cross"),
-        (scaling_rate(0.15), [5, 7, 9], NOISES, "do not clearly cross"),
-        (lambda d, noise: 0, [5, 7, 9], NOISES, "do not clearly cross"),
-        (lambda d, noise: noise, [5, 7, 9], NOISES, "do not clearly cross"),
+        (scaling_rate(0.25), [5, 7, 9], NOISES, "every point is below"),
+        (scaling_rate(0.15), [5, 7, 9], NOISES, "every point is above"),
+        (lambda d, noise: 0, [5, 7, 9], NOISES, "none was seen"),
+        (lambda d, noise: noise, [5, 7, 9], NOISES, "too close"),
         (scaling_rate(0.19), [5], NOISES, "two distances"),
         (scaling_rate(0.19), [5, 9], [0.18, 0.2], "three noise values"),
         (lambda d, noise: scaling_rate(0.19)(d, noise) * (1.3 if d == 7 else 1), [5, 7, 9], NOISES, "poor"),
