@@ -1,6 +1,6 @@
 """How often `threshold` is right, on families of curves whose truth is known.
 
-python benchmarks/verdicts.py --seed 2 --families 300
+python benchmarks/verdicts.py --seed 5 --families 300
 python benchmarks/verdicts.py --stored
 """
 
@@ -205,7 +205,7 @@ def family_name(fit: gkp.Threshold) -> str:
 
 if __name__ == "__main__":
     arguments = argparse.ArgumentParser(description=__doc__)
-    arguments.add_argument("--seed", type=int, default=2)
+    arguments.add_argument("--seed", type=int, default=5)
     arguments.add_argument("--families", type=int, default=300, help="of each kind")
     arguments.add_argument("--stored", action="store_true", help="use notebooks/data instead")
     options = arguments.parse_args()

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import sinter
 import tqdm
@@ -27,6 +27,7 @@ _POOR_FIT = 0.001
 _FEWEST_DISTANCES = 3
 _FEWEST_NOISES = 4
 _QUIET_SECONDS = 1
+_FitOfPoints: TypeAlias = tuple[ScalingFit, list[Point]]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -158,22 +159,7 @@ def _estimate(
     family: Family, points: list[Point], crossings: list[Crossing], diagnosis: Diagnosis
 ) -> tuple[dict[str, Any], float]:
     """The fields of a `Threshold`, and the noise under which points are surely below it."""
-    guess = _guess(points)
-    if guess is None:
-        raise diagnosis.no_crossing()
-    if not any(_subsets(points, guess)):
-        raise diagnosis.too_coarse(guess)
-    corrected, spanned = _largest_good_fit(points, guess, corrected=True)
-    if corrected.p_value < _POOR_FIT:
-        raise diagnosis.poor_fit(guess, corrected.p_value)
-    fit, used = _largest_good_fit(points, guess)
-    if fit.p_value < _POOR_FIT:
-        # Only the correction explains three distances together, so the estimate is that of the last two.
-        last_two = [point for point in spanned if point.distance in distances_of(spanned)[-2:]]
-        if any(_subsets(last_two, guess)):
-            fit, used = _largest_good_fit(last_two, guess)
-    if fit.p_value < _POOR_FIT:
-        raise diagnosis.poor_fit(guess, fit.p_value)
+    (fit, used), (corrected, spanned) = _both_fits(points, diagnosis)
     noises = sorted(point.noise for point in used)
     inside = fit.inverse_nu > 0 and noises[0] < fit.threshold < noises[-1]
     statistical = fit.interval() if inside else None
@@ -181,12 +167,17 @@ def _estimate(
         raise diagnosis.unbounded_fit(noises[0], noises[-1])
 
     limit = corrected.limit()
-    start = max([fit.threshold, *(crossing.value for crossing in crossings[-3:])])
-    if heads_far_down(limit, crossings, start):
+    trail = list(crossings)
+    *_, next_to_last, largest = distances_of(used)
+    if trail and trail[-1].larger < largest:
+        # The largest distances show no crossing of their own, so the estimate stands in for it.
+        trail.append(Crossing(next_to_last, largest, fit.threshold, *statistical))
+    start = max([fit.threshold, *(crossing.value for crossing in trail[-3:])])
+    if heads_far_down(limit, trail, start):
         evidence = f"from {family.shown(start):.4g} towards {family.shown(max(0, limit.value)):.4g} or beyond"
         raise diagnosis.endless_fall(evidence, fit.threshold)
     covered = [*statistical, max(0.0, limit.low), limit.high, *(last.value for last in crossings[-1:])]
-    bias = size_bias(family, limit, crossings, distances_of(spanned))
+    bias = size_bias(family, limit, trail, distances_of(spanned))
     low, high = _shown_range(family, *covered)
     fields = {
         "threshold": family.shown(fit.threshold),
@@ -207,6 +198,27 @@ def _estimate(
     return fields, min(covered)
 
 
+def _both_fits(points: list[Point], diagnosis: Diagnosis) -> tuple[_FitOfPoints, _FitOfPoints]:
+    """The plain fit, which gives the estimate, and the corrected one."""
+    guess = _guess(points)
+    if guess is None:
+        raise diagnosis.no_crossing()
+    if not any(_subsets(points, guess)):
+        raise diagnosis.too_coarse(guess)
+    corrected, spanned = _largest_good_fit(points, guess, corrected=True)
+    if corrected.p_value < _POOR_FIT:
+        raise diagnosis.poor_fit(guess, corrected.p_value)
+    fit, used = _largest_good_fit(points, guess)
+    if fit.p_value < _POOR_FIT:
+        # Only the correction explains three distances together, so the estimate is that of the last two.
+        last_two = [point for point in spanned if point.distance in distances_of(spanned)[-2:]]
+        if any(_subsets(last_two, guess)):
+            fit, used = _largest_good_fit(last_two, guess)
+    if fit.p_value < _POOR_FIT:
+        raise diagnosis.poor_fit(guess, fit.p_value)
+    return (fit, used), (corrected, spanned)
+
+
 def _guess(points: list[Point]) -> float | None:
     distances = distances_of(points)
     guesses = (
@@ -218,9 +230,7 @@ def _guess(points: list[Point]) -> float | None:
     return next((found for found in guesses if found is not None), None)
 
 
-def _largest_good_fit(
-    points: list[Point], guess: float, *, corrected: bool = False
-) -> tuple[ScalingFit, list[Point]]:
+def _largest_good_fit(points: list[Point], guess: float, *, corrected: bool = False) -> _FitOfPoints:
     """With the points that it used. If none is good, the least poor."""
     tried = []
     for subset in sorted(_subsets(points, guess), key=len, reverse=True):
