@@ -11,8 +11,10 @@ from surface_gkp_stim.inputs import COMMENT, FilePath, InputError, some_of
 from surface_gkp_stim.sampling.summary_rows import is_summary_label
 from surface_gkp_stim.sampling.text_lines import DELIMITERS, NUMBER, Line, split_cells
 
-# As in m2, M_02 and m2 [V].
-_MEASUREMENT = re.compile(r"m[_ ]?([0-9]{1,9})(?: *[\[(].*[\])])?", re.IGNORECASE)
+# As in m2 and M_02.
+_MEASUREMENT = re.compile(r"m[_ ]?([0-9]{1,9})", re.IGNORECASE)
+# As in m2 [V].
+_UNIT = re.compile(r"(?<=[0-9]) ?[\[(][^\[\]()]{1,20}[\])]")
 _NUMBERED = re.compile(r"(\D*)([0-9]{1,9})(\D*)")
 _ID_NAME = re.compile(
     r"(shot|row|trial|sample|record|event)[-_ ]?(id|index|idx|number|num|nr|no\.?|#)"
@@ -92,6 +94,7 @@ class ColumnFinder:
                 return named[-1][1]
         for line in headings:
             self._require_order(line)
+            self._require_cells_for_names(line)
         return self._by_place(comments + plain, first_row)
 
     def repeats_header(self, line: Line, columns: Columns) -> bool:
@@ -115,6 +118,7 @@ class ColumnFinder:
     def _splits(self, line: Line) -> Iterator[list[str]]:
         """The ways to read a heading, whose delimiter need not be that of the rows."""
         text = line.text.lstrip("#%/ ") if COMMENT.match(line.text) else line.text
+        text = _UNIT.sub("", text)
         for part in dict.fromkeys([_LEAD_IN.sub("", text), text]):
             for delimiter in dict.fromkeys([self._delimiter, *DELIMITERS, " "]):
                 with contextlib.suppress(csv.Error):
@@ -139,16 +143,36 @@ class ColumnFinder:
     def _by_name(self, line: Line) -> Columns | None:
         if len(re.findall("[mM][_ ]?[0-9]", line.text)) < self._width:
             return None
-        # Names may also stand in a printed list, or in a sentence.
-        known = [word for word in _words(line.text) if _measurement(word) is not None or is_id_name(word)]
-        measurements = [word for word in known if not is_id_name(word)]
-        for names in map(self._aligned, [*self._splits(line), known, measurements]):
-            if sorted(_measurements(names)) == list(range(self._width)) and len(names) >= self.count:
-                places = {_measurement(name): place for place, name in enumerate(names)}
-                values = [places[number] for number in range(self._width)]
-                if max(values) < self.count:
-                    return self._with_others(names, values)
+        splits = [names for names in self._splits(line) if self._names_all(names)]
+        if not splits:
+            # Names may also stand in a printed list, or in a sentence.
+            known = [word for word in _words(line.text) if _measurement(word) is not None or is_id_name(word)]
+            splits = [known] if self._names_all(known) else []
+        for names in map(self._aligned, splits):
+            places = {_measurement(name): place for place, name in enumerate(names)}
+            values = [places[number] for number in range(self._width)]
+            if max(values) < self.count <= len(names):
+                return self._with_others(names, values)
         return None
+
+    def _names_all(self, names: list[str]) -> bool:
+        return sorted(_measurements(names)) == list(range(self._width))
+
+    def _require_cells_for_names(self, line: Line) -> None:
+        """Where the last column is empty throughout, the first would pass for a measurement."""
+        for names in self._splits(line):
+            if len(names) > self.count and self._is_header(names, line):
+                raise InputError(
+                    f"{self._path}, line {line.number}: {len(names)} names stand above rows of {self.count} "
+                    "cells. Give each column one name and its values."
+                )
+
+    def _is_header(self, names: list[str], line: Line) -> bool:
+        """As opposed to a title, whose words only spaces part."""
+        is_delimited = any(mark in line.text for mark in DELIMITERS)
+        if is_delimited and self._names_all(names):
+            return True
+        return is_id_name(names[0]) and bool(_numbering(names[1:]))
 
     def _with_others(self, names: list[str], values: list[int]) -> Columns:
         """Sorts the columns that hold no measurement into IDs and the unread."""
@@ -206,14 +230,21 @@ class ColumnFinder:
         numbers = _numbering(own)
         if numbers and numbers == list(range(numbers[0], numbers[0] + len(numbers))):
             return columns
-        mentioned = [f"m{number}" for line in headings for number in _measurements(_words(line.text))]
-        unused = [name for name in own if name] or mentioned
+        unused = [name for name in own if name] or self._stray_names(headings)
         if not unused:
             return columns
         return columns._replace(
             notice=f"the names {some_of(unused)} are not m0 to m{self._width - 1} with one for each column, "
             f"so the columns are taken as they stand, {_IN_ORDER}."
         )
+
+    def _stray_names(self, headings: list[Line]) -> list[str]:
+        """What looks like names in headings that do not fit the rows."""
+        mentioned = [f"m{number}" for line in headings for number in _measurements(_words(line.text))]
+        if mentioned or not headings or COMMENT.match(headings[-1].text) or self._delimiter == " ":
+            return mentioned
+        names = next(self._splits(headings[-1]), [])
+        return names if len(names) > self.count else []
 
     def _likeliest_names(self, headings: list[Line]) -> list[str]:
         """Of the last heading that fits the rows, unless an earlier one says more, as it does above units."""

@@ -73,7 +73,7 @@ def _find_delimiter(head: list[LineBatch], width: int, path: FilePath) -> str:
 
 def _no_rows(head: list[LineBatch], path: FilePath) -> InputError:
     first = next(_lines_of(head), None)
-    start = f": line {first.number} is {first.text[:40]!r}, and none follows soon" if first else ""
+    start = f": line {first.number} is {first.text[:40]!r}, with none under it" if first else ""
     return InputError(f"{path} holds no row of numbers{start}. Give raw values, with a row for each shot.")
 
 
@@ -95,7 +95,9 @@ class _RowReader:
         self._path = path
         self._delimiter = _find_delimiter(head, width, path)
         headings, sample = self._split_off_headings(head)
-        rows = [self._cells(line) for line in sample]
+        first, *later = map(self._cells, sample)
+        # A line with no number says nothing of the columns, and is judged when its turn comes.
+        rows = [first, *(cells for cells in later if any(map(NUMBER.fullmatch, cells)))]
         self._finder = ColumnFinder(rows, self._delimiter, width, path)
         self._columns = self._finder.columns(headings, sample[0])
         self._headings = {line.text for line in headings}
@@ -116,9 +118,9 @@ class _RowReader:
         lines = _lines_of(head)
         for line in lines:
             if not COMMENT.match(line.text) and not _is_heading(self._cells(line)):
-                later = (line for line in lines if not COMMENT.match(line.text))
-                sample = itertools.islice(later, _SAMPLE_ROWS)
-                return headings, [line, *(line for line in sample if not _is_heading(self._cells(line)))]
+                above = {heading.text for heading in headings}
+                later = (row for row in lines if row.text not in above and not COMMENT.match(row.text))
+                return headings, [line, *itertools.islice(later, _SAMPLE_ROWS)]
             headings.append(line)
         raise _no_rows(head, self._path)
 

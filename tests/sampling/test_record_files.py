@@ -24,6 +24,7 @@ def read(tmp_path_factory):
     return call
 
 
+@pytest.mark.filterwarnings("ignore:.*taken as they stand")
 @pytest.mark.parametrize(
     "text",
     [

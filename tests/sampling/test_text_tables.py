@@ -80,6 +80,9 @@ def test_names_as_people_write_them(read, header):
         ("# x2 x0 x1\n" + TURNED, "line 1: the columns are numbered out of order"),
         ("# m3 m1 m2\n" + TURNED, "line 1: .* out of order"),
         ("# m2 m0\n# m1\n" + TURNED, "line 1: .* out of order"),
+        ("shot,m0,m1,m2\n" + labelled([7, 9], "0.1,0.2,\n0.3,0.4,\n"), "line 1: 4 names .* 3 cells"),
+        ("# shot x0 x1 x2\n" + labelled([7, 9], "0.1,0.2\n0.3,0.4\n"), "line 1: 4 names .* 3 cells"),
+        ("time,m0,m1,m2\n" + ROWS, "line 1: 4 names .* 3 cells"),
         ("2,0,1\n" + TURNED, "line 1: .* out of order"),
         ("# m2 m0 m1\n" + TURNED.replace("\n", ",0.3\n"), "line 1: .* out of order"),
         ("# m0 m1 m2\n" + ROWS + "# m2 m0 m1\n" + TURNED, "line 5: .* another order"),
@@ -93,7 +96,10 @@ def test_names_that_cannot_be_followed_are_refused(read, text, words):
         read(text)
 
 
-@pytest.mark.parametrize("header", ["c,a,b", "# c a b", "m0,m0,m1", "m0,m1,m5", "# 1: m2\n# 2: m0\n# 3: m1"])
+@pytest.mark.parametrize(
+    "header",
+    ["c,a,b", "# c a b", "m0,m0,m1", "t,a,b,c", "# time m0 m1 m2", "m0,m1,m5", "# 1: m2\n# 2: m0\n# 3: m1"],
+)
 def test_names_that_say_no_order_get_a_notice(read, header):
     with pytest.warns(UserWarning, match="taken as they stand"):
         assert read(f"{header}\n{ROWS}") == (TABLE, {})
