@@ -137,6 +137,7 @@ def test_numpy_files_and_pairs_in_either_order(folder):
         (str(np.ones((400, 4), int)), "NumPy left out"),
         (alist(np.array(H_Z))[:-4], "ends before"),
         (alist(np.array(H_Z)).replace("1 2\n3 4", "1 3\n2 4"), "disagree"),
+        ("1 4 4\n" + market(np.array(H_Z)), "line 1"),
         ("99999 3\n2 2\n1 1 1\n", "limit"),
         ("%%MatrixMarket matrix coordinate integer general\n2 4 3\n1 1 1\n", "Matrix Market"),
         ("%%MatrixMarket matrix array integer general\n99999999 99999999\n", "limit"),
@@ -184,7 +185,18 @@ def read_back(folder, suffix, content, zipped=False):
     return scipy.sparse.csr_matrix(found.entries).toarray().tolist()
 
 
-@pytest.mark.parametrize("suffix", WRITERS)
+# Each of these starts a process.
+MATLAB_SUFFIXES = [suffix for suffix in WRITERS if suffix.endswith("mat")]
+
+
+@pytest.mark.parametrize("suffix", MATLAB_SUFFIXES)
+@pytest.mark.parametrize(("shape", "zipped"), [((1, 5), False), ((6, 90), True)])
+def test_a_matrix_comes_back_from_matlab(folder, suffix, shape, zipped):
+    matrix = random_bits(1, *shape)
+    assert read_back(folder, suffix, WRITERS[suffix](matrix), zipped) == matrix.tolist()
+
+
+@pytest.mark.parametrize("suffix", [suffix for suffix in WRITERS if suffix not in MATLAB_SUFFIXES])
 @settings(max_examples=15)
 @given(st.integers(0, 2**32), st.integers(1, 6), st.integers(1, 90), st.booleans())
 def test_any_matrix_comes_back_from_any_format(folder, suffix, seed, height, width, zipped):
@@ -259,8 +271,11 @@ def test_matlab_files_by_name_and_by_version(folder):
     scipy.io.savemat(path, {"Hz": scipy.sparse.csc_matrix(np.array(H_Z, bool)), "Hx": H_X, "d": 2})
     with pytest.warns(UserWarning, match="not d"):
         assert_is_the_code(read_checks(path))
+    whole = saved(lambda file: scipy.io.savemat(file, {"Hx": H_X, "Hz": H_Z}))
     for data, words in (
-        (saved(lambda file: scipy.io.savemat(file, {"Hx": H_X, "Hz": H_Z}))[:-20], "not a whole MATLAB"),
+        (whole[:-20], "not a whole MATLAB"),
+        # The type of the entries is one that does not exist.
+        (whole[:176] + b"\xf0\xf0" + whole[178:], "not a whole MATLAB"),
         (saved(lambda file: scipy.io.savemat(file, {"code": {"Hx": H_X}})), "not a matrix"),
         (b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF\r\n", "v7.3.*-v7"),
     ):

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import stim
-from helpers import SQRT_PI, assert_rate
+from helpers import SQRT_PI, assert_rate, collect
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from literal import response
@@ -124,6 +124,12 @@ def test_the_five_qubit_code_has_its_published_fidelity_under_exhaustive_search(
                 best[fails], sum(costs[letter, :, mode] for mode, letter in enumerate(letters))
             )
     assert_rate(np.sum(best[False] < best[True]), shots, PUBLISHED_FIDELITY, reference_error=0.0003)
+
+
+def test_gkp_closest_gives_the_five_qubit_code_its_published_fidelity():
+    shots = 40_000
+    errors = collect(five_qubit_model(), "gkp-closest", shots).errors
+    assert_rate(shots - errors, shots, PUBLISHED_FIDELITY, reference_error=0.0003)
 
 
 def test_one_basis_of_a_code_that_is_not_css_needs_code_capacity():

@@ -27,7 +27,9 @@ def lightest_logical(code: Code) -> int:
     random = np.random.default_rng(0)
     # A CSS code has a lightest logical operator of one letter.
     alphabets = ["X", "Z"] if code.is_css else ["XYZ"]
-    return min(weight for letters in alphabets for weight in _Search(code, letters).runs(random))
+    found = [weight for letters in alphabets for weight in _Search(code, letters).runs(random)]
+    known = [len(modes) for operators in code.logicals.values() for modes in operators]
+    return min(found + known)
 
 
 class _Search:
@@ -62,8 +64,8 @@ class _Search:
 
     def runs(self, random: np.random.Generator) -> Iterator[int]:
         """The weight that each run ends with. Small codes gain more from fresh starts than from long runs."""
-        orders = int(np.clip(_WORK / self._count**2, 4, _MOST_ORDERS))
-        length = min(_ORDERS_PER_RUN, orders, 1 + self._qubits // 8)
+        orders = int(np.clip(_WORK / self._count**2, _ORDERS_PER_RUN, _MOST_ORDERS))
+        length = min(_ORDERS_PER_RUN, 1 + self._qubits // 8)
         for _ in range(orders // length):
             best = self._lightest(random.permutation(self._count))
             for _ in range(length - 1):

@@ -20,6 +20,8 @@ _MOST_NESTED = 3
 
 def bits_in(cell: str) -> list[int] | None:
     """Of one number or of a run like 0110. None if the cell is anything else."""
+    if cell in ("0", "1"):
+        return [int(cell)]
     if _BITS.fullmatch(cell):
         return list(map(int, re.split("[.,eE]", cell)[0]))
     return _TRUTH.get(cell.lower())

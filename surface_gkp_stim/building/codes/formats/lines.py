@@ -1,5 +1,6 @@
 """What text files of checks have around their data: comments, headings and a title."""
 
+import io
 import re
 from collections.abc import Iterator
 
@@ -14,9 +15,14 @@ _LONGEST_TITLE = 1000
 _DATA_LETTERS = frozenset("01IXYZ_.")
 
 
+def every_line(text: str) -> Iterator[tuple[int, str]]:
+    """One at a time, so that a huge file is refused from its start."""
+    return ((number, line.removesuffix("\n")) for number, line in enumerate(io.StringIO(text), 1))
+
+
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """The lines that hold more than a comment, each without it."""
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in every_line(text):
         content = without_comment(line).strip()
         if content:
             yield number, content

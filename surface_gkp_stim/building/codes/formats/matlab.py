@@ -1,7 +1,11 @@
 """MATLAB's `.mat` files up to version 7, dense or sparse."""
 
 import io
+import pickle
+import subprocess
+import sys
 import zlib
+from typing import Any
 
 import scipy.io
 import scipy.sparse
@@ -16,6 +20,12 @@ from surface_gkp_stim.inputs import FilePath, InputError
 
 _HDF5 = (b"MATLAB 7.3 MAT-file", b"\x89HDF")
 _NOT_MATRICES = ("struct", "cell", "char", "object", "function", "opaque")
+# One wrong byte can crash SciPy's reader, so it runs in a process of its own.
+_LOADER = """
+import io, pickle, sys, scipy.io
+data, names = pickle.load(sys.stdin.buffer)
+pickle.dump(scipy.io.loadmat(io.BytesIO(data), variable_names=names), sys.stdout.buffer)
+"""
 
 
 def is_matlab(data: bytes, suffix: str) -> bool:
@@ -32,7 +42,7 @@ def read_matlab(data: bytes, path: FilePath) -> list[FoundMatrix]:
         )
     try:
         names = _names_to_load(data, path)
-        loaded = scipy.io.loadmat(io.BytesIO(data), variable_names=names)
+        loaded = _load(data, names)
         for name in names:
             if scipy.sparse.issparse(loaded[name]):
                 loaded[name].tocsc().check_format()
@@ -41,6 +51,15 @@ def read_matlab(data: bytes, path: FilePath) -> list[FoundMatrix]:
     except (scipy.io.matlab.MatReadError, zlib.error, OSError, ValueError, TypeError, LookupError) as error:
         raise InputError(f"{path} is not a whole MATLAB file ({error}). Save it again with -v7.") from None
     return [FoundMatrix(loaded[name], kind_named(name)) for name in names]
+
+
+def _load(data: bytes, names: list[str]) -> dict[str, Any]:
+    command = [sys.executable, "-P", "-c", _LOADER]
+    child = subprocess.run(command, input=pickle.dumps((data, names)), capture_output=True, check=False)
+    if child.returncode:
+        last_line = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ValueError(last_line or "its data are damaged")
+    return pickle.loads(child.stdout)
 
 
 def _names_to_load(data: bytes, path: FilePath) -> list[str]:

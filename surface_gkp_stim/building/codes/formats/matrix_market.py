@@ -5,18 +5,23 @@ import re
 
 import scipy.io
 
-from surface_gkp_stim.building.codes.formats.found import MAX_SIDE, FoundMatrix, require_small
+from surface_gkp_stim.building.codes.formats.found import MAX_SIDE, FoundMatrix, bad_line, require_small
+from surface_gkp_stim.building.codes.formats.lines import is_title, numbered_lines
 from surface_gkp_stim.inputs import FilePath, InputError
 
 _BANNER = re.compile(r"^[^\S\n]*%%MatrixMarket", re.IGNORECASE | re.MULTILINE)
 
 
 def is_matrix_market(text: str) -> bool:
-    return bool(_BANNER.search(text))
+    return "%%" in text and bool(_BANNER.search(text))
 
 
 def read_matrix_market(text: str, path: FilePath) -> list[FoundMatrix]:
-    return [_read_matrix(f"%%MatrixMarket{body}", path) for body in _BANNER.split(text)[1:]]
+    before, *bodies = _BANNER.split(text)
+    for number, line in numbered_lines(before):
+        if not is_title(line):
+            raise bad_line(path, number, "this stands before the %%MatrixMarket line of any matrix. Mend it.")
+    return [_read_matrix(f"%%MatrixMarket{body}", path) for body in bodies]
 
 
 def _read_matrix(text: str, path: FilePath) -> FoundMatrix:

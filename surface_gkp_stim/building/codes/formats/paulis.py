@@ -1,16 +1,24 @@
 """Pauli strings, dense like `+XZ_Y` or sparse like `X0*Z1*Y3`."""
 
+import itertools
 import re
 import warnings
 from collections.abc import Iterable
 
 import scipy.sparse
 
-from surface_gkp_stim.building.codes.formats.found import SYMPLECTIC, FoundMatrix, bad_line, require_small
+from surface_gkp_stim.building.codes.formats.found import (
+    MAX_SIDE,
+    SYMPLECTIC,
+    FoundMatrix,
+    bad_line,
+    require_small,
+)
 from surface_gkp_stim.building.codes.formats.lines import is_title, numbered_lines, split_heading
 from surface_gkp_stim.inputs import FilePath, InputError, some_of
 from surface_gkp_stim.symptoms import incidence
 
+_LINES_TO_TELL = 100
 _DENSE = re.compile(r"[-+]?[IXYZ_.]{2,}")
 _SPARSE = re.compile(r"[-+]?(?:[IXYZ]_?[0-9]{1,9}\*?)+")
 _FACTOR = re.compile(r"([IXYZ])_?([0-9]+)")
@@ -24,7 +32,8 @@ def is_pauli_string(text: str) -> bool:
 
 
 def has_paulis(text: str) -> bool:
-    lines = (line for _, line in numbered_lines(text) if re.search("[XYZ]", line))
+    head = itertools.islice(numbered_lines(text), _LINES_TO_TELL)
+    lines = (line[:MAX_SIDE] for _, line in head if re.search("[XYZ]", line))
     return any(is_pauli_string(word) for line in lines for word in _strings_on(line)[:1])
 
 

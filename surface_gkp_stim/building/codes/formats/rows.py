@@ -16,6 +16,7 @@ from surface_gkp_stim.building.codes.formats.brackets import (
 )
 from surface_gkp_stim.building.codes.formats.found import FoundMatrix, bad_line, kind_named, require_small
 from surface_gkp_stim.building.codes.formats.lines import (
+    every_line,
     is_title,
     names_a_code,
     split_heading,
@@ -38,7 +39,7 @@ class _Block:
 
 
 def read_rows(text: str, path: FilePath, holds_both: bool) -> list[FoundMatrix]:
-    lines = enumerate(text.split("\n"), 1)
+    lines = every_line(text)
     reader = _Reader(path, lines)
     for number, line in lines:
         if line.strip(_BLANK):
@@ -103,7 +104,7 @@ class _Reader:
     def _bare_rows(self, number: int, line: str) -> list[list[int]]:
         # Beside semicolons or tabs, a comma may be a decimal one.
         cells = [cell for cell in re.split(r"[;\t]", line) if cell.strip(_BLANK)]
-        values = [bits_in(cell.strip(" \"'\xa0")) for cell in cells]
+        values = [bits_in(cell.strip(_BLANK + "'")) for cell in cells]
         if len(cells) > 1 and all(value and len(value) == 1 for value in values):
             return [[bit for value in values for bit in value or ()]]
         return [self._bare_row(number, part) for part in line.split(";") if part.strip(_BLANK)]
