@@ -9,7 +9,8 @@ from helpers import SQRT_PI, tagged
 
 import surface_gkp_stim as gkp
 from surface_gkp_stim.decoding.table import RECIPES
-from surface_gkp_stim.splitting.job import Goal, descend_until_precise, new_task
+from surface_gkp_stim.splitting.job import Goal, descend_until_precise
+from surface_gkp_stim.splitting.tasks import new_task
 
 
 class Inline:

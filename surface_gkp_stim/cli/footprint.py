@@ -1,6 +1,7 @@
 import argparse
 import dataclasses
 import json
+import shlex
 
 from surface_gkp_stim.building.schemes.table import DEFAULT_SCHEME
 from surface_gkp_stim.cli.design_options import add_family_options, add_lattice_options
@@ -8,6 +9,10 @@ from surface_gkp_stim.cli.options import add_noise_options, print_table, read_no
 from surface_gkp_stim.cli.rare import add_run_options, read_run_options
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER
 from surface_gkp_stim.splitting.footprint import DEFAULT_SECONDS, DEFAULT_TARGET, Footprint, footprint
+from surface_gkp_stim.splitting.round_rates import SINGLE_ROUND, RoundRate
+from surface_gkp_stim.splitting.verdicts import FOUND, OUT_OF_TIME
+
+_MORE_TIME = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,31 +39,85 @@ def run(options: argparse.Namespace) -> None:
         **{name: getattr(options, name) for name in same},
         **read_run_options(options),
     )
+    needs_time = result.verdict == OUT_OF_TIME or (result.verdict == FOUND and result.out_of_time)
+    command = _longer_command(options) if needs_time else None
     if options.json:
-        print(
-            json.dumps(
-                dataclasses.asdict(result) | {"rates": [each._asdict() for each in result.rates]}, indent=2
-            )
-        )
+        rates = [each._asdict() for each in result.rates]
+        print(json.dumps(dataclasses.asdict(result) | {"rates": rates, "next_command": command}, indent=2))
         return
-    rows = (
-        [
-            d,
-            f"{short} and {long}",
-            *(["saturated", ""] if rate == 1 else [f"{rate:.3g}", f"{low:.3g} to {high:.3g}"]),
-        ]
-        for d, (short, long), rate, low, high in result.rates
-    )
-    print_table(["d", "rounds", "errors per added round", "95% interval"], rows)
-    print(f"\n{result.reason or _verdict(result)}")
+    if result.rates:
+        single_round = result.rates[0].rounds == SINGLE_ROUND
+        quantity = "errors in the one round" if single_round else "errors per added round"
+        print_table(["d", "rounds", quantity, "95% interval"], map(_cells, result.rates))
+        print()
+    print(result.reason or _answer(result))
+    if result.warning:
+        print(result.warning)
+    if command:
+        lead = "Time ran out before all that matters could be measured. " if result.verdict == FOUND else ""
+        print(f"{lead}To go further, run:\n  {command}")
 
 
-def _verdict(result: Footprint) -> str:
-    span = f"{result.least} or more" if result.most is None else f"{result.least} to {result.most}"
-    how = "EXTRAPOLATED" if result.extrapolated else "Measured"
-    if result.least != result.most:
-        how += f"; the intervals allow d = {span}"
-    return (
-        f"{result.target_rate:g} per round needs d = {result.distance}: {result.modes:,} modes, and "
-        f"{result.gkp_states:,} GKP states per round. {how}."
-    )
+def _cells(found: RoundRate) -> list[object]:
+    rounds = " and ".join(str(count) for count in found.rounds if count)
+    if found.saturated:
+        return [found.distance, rounds, "saturated", "(hardly better than guessing)"]
+    if found.rate == 0:
+        return [found.distance, rounds, f"at most {found.high:.3g}", ""]
+    return [found.distance, rounds, f"{found.rate:.3g}", f"{found.low:.3g} to {found.high:.3g}"]
+
+
+def _counted(count: int | None, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def _answer(result: Footprint) -> str:
+    cost = _counted(result.modes, "mode")
+    if result.gkp_states:
+        cost += f", and {_counted(result.gkp_states, 'GKP state')} per round"
+    lines = [f"{result.target_rate:g} per round needs d = {result.distance}: {cost}."]
+    if result.logical_qubits > 1:
+        share = f"{result.modes_per_logical_qubit:,.1f}".removesuffix(".0")
+        lines.append(
+            f"That block holds {result.logical_qubits} logical qubits, so it takes {share} modes per logical "
+            "qubit. The rate is for an error in any of them."
+        )
+    if result.extrapolated:
+        lines.append(
+            "EXTRAPOLATED: errors fall with d, as they do below threshold, and are taken to go on so."
+        )
+    else:
+        lines.append("Measured.")
+    if result.most is None:
+        lines.append(f"The intervals allow d = {result.least} or more: {result.least_modes:,} modes or more.")
+    elif result.least != result.most:
+        lines.append(
+            f"The intervals allow d = {result.least} to {result.most}: "
+            f"{result.least_modes:,} to {result.most_modes:,} modes."
+        )
+    return "\n".join(lines)
+
+
+def _longer_command(options: argparse.Namespace) -> str:
+    """The same options, with more time and a file that keeps the work."""
+    parser = argparse.ArgumentParser()
+    add_arguments(parser)
+    defaults = vars(parser.parse_args([]))
+    changed = {
+        "max_seconds": round(max(60, _MORE_TIME * options.max_seconds)),
+        "out": options.out or "footprint.csv",
+    }
+    words = ["surface-gkp", "footprint"]
+    for name, default in defaults.items():
+        value = changed.get(name, getattr(options, name))
+        if value == default:
+            continue
+        flag = f"--{name.replace('_', '-')}"
+        text = str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+        if value is True:
+            words.append(flag)
+        elif text.startswith("-"):
+            words.append(f"{flag}={text}")
+        else:
+            words += [flag, text]
+    return shlex.join(words)

@@ -6,8 +6,9 @@ from typing import Any
 from surface_gkp_stim.cli.grid import add_grid_options, read_grid
 from surface_gkp_stim.cli.options import MANY, Options, add_beam_width, add_worker_options, metadata_table
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER, RECIPES
-from surface_gkp_stim.splitting.estimates import RareRate
-from surface_gkp_stim.splitting.rare import DEFAULT_PRECISION, DEFAULT_SECONDS, rare
+from surface_gkp_stim.splitting.estimates import BOUND, RareRate
+from surface_gkp_stim.splitting.rare import DEFAULT_SECONDS, rare
+from surface_gkp_stim.splitting.running import DEFAULT_PRECISION
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +24,7 @@ def add_run_options(parser: argparse.ArgumentParser, seconds: float, **how: Any)
     )
     add_beam_width(decoding)
     running = parser.add_argument_group("running")
-    running.add_argument("--out", metavar="FILE", help="a CSV of descents, to append to and resume from")
+    running.add_argument("--out", metavar="FILE", help="a CSV that keeps the work, so that a run can go on")
     running.add_argument(
         "--precision",
         type=float,
@@ -36,7 +37,7 @@ def add_run_options(parser: argparse.ArgumentParser, seconds: float, **how: Any)
         type=float,
         default=seconds,
         metavar="T",
-        help="or after this long (default: %(default)g)",
+        help="or after this long, not counting compilation (default: %(default)g)",
     )
     running.add_argument("--json", action="store_true", help="print the result as JSON")
     add_worker_options(running)
@@ -54,14 +55,24 @@ def run(options: argparse.Namespace) -> None:
     )
     if options.json:
         print(json.dumps([result.metadata | dataclasses.asdict(result) for result in results], indent=2))
-    else:
-        header = ["decoder", "rate", "95% interval", "method", "ancestors", "stopped by", ""]
-        metadata_table([result.metadata for result in results], header, map(_cells, results))
+        return
+    header = ["decoder", "errors per shot", "95% interval", "method", "failures", "stopped by", ""]
+    metadata_table([result.metadata for result in results], header, map(_cells, results))
+    if any(result.method == "splitting" for result in results):
+        print("\nSplitting finds failures at raised noise, and follows them down to the true noise.")
+        print('"failures" counts the independent ones that a rate rests on.')
+    if any(result.method == BOUND and result.high for result in results):
+        print('\nA "bound" is for a rate too small to measure. The true rate may be far below it.')
 
 
 def _cells(result: RareRate) -> list[object]:
-    rate = (
-        ["", ""] if result.rate is None else [f"{result.rate:.3g}", f"{result.low:.3g} to {result.high:.3g}"]
-    )
+    if result.rate is None:
+        rate = ["", ""]
+    elif result.high == 0:
+        rate = ["0", "exact: no noise"]
+    elif result.rate == 0:
+        rate = [f"< {result.high:.3g}", ""]
+    else:
+        rate = [f"{result.rate:.3g}", f"{result.low:.3g} to {result.high:.3g}"]
     doubt = f"NOT TRUSTED: {result.warning}" if result.warning else ""
     return [result.decoder, *rate, result.method or "", round(result.ancestors), result.stopped, doubt]

@@ -11,13 +11,18 @@ import scipy.special
 from surface_gkp_stim.collecting.results import rate_interval
 from surface_gkp_stim.splitting.descent import Plan
 
-PLAN, DESCENT, DIRECT = "plan", "descent", "direct"
+# The kinds of row.
+PLAN = "plan"
+DESCENT = "descent"
+DIRECT = "direct"
+BOUND = "bound"
 # Fewer than these say too little about their own scatter.
-FEWEST_DESCENTS, FEWEST_ANCESTORS = 10, 25
+FEWEST_DESCENTS = 10
+FEWEST_ANCESTORS = 25
 
 
 class Row(NamedTuple):
-    """A plan, a descent, or a batch of direct shots."""
+    """A plan, a descent, a batch of direct shots, or an upper bound on a rate that none can measure."""
 
     task: str
     decoder: str
@@ -37,11 +42,12 @@ class RareRate:
 
     Attributes:
         rate, low, high: The estimate and its 95% interval, or None if time ended before any.
-        method: "splitting" or "direct".
+        method: "splitting", "direct" or "bound". A bound has `rate` and `low` 0, and says only that the rate
+            is at most `high`.
         descents: The independent runs that it averages.
         ancestors: How many independent failures it rests on, each counted by its share.
         decodes, seconds: What it cost, over all workers.
-        stopped: Why the run ended, "precision" or "time". None if it was read from a file.
+        stopped: Why the run ended, "precision", "time" or "bound". None if it was read from a file.
         warning: Why not to trust it, if so.
     """
 
@@ -64,20 +70,24 @@ def failures_needed(precision: float) -> float:
 
 
 def summarise(decoder: str, metadata: dict[str, Any], rows: Sequence[Row]) -> RareRate:
-    """Joined files may hold both kinds of row. The kind with more ancestors then counts."""
-    found = [
-        read(own)
-        for kind, read in ((DESCENT, _of_descents), (DIRECT, _of_shots))
-        if (own := [row for row in rows if row.kind == kind])
-    ]
-    fields = max(
-        found, key=lambda each: each["ancestors"], default={"warning": "time ended before any estimate"}
-    )
+    """Joined files may hold several kinds of row. The kind with the most ancestors then counts."""
+    found = []
+    for kind, read in (BOUND, _of_bounds), (DESCENT, _of_descents), (DIRECT, _of_shots):
+        own = [row for row in rows if row.kind == kind]
+        if own:
+            found.append(read(own))
+    nothing = {"warning": "time ended before any estimate"}
+    fields = max(found, key=lambda each: each["ancestors"], default=nothing)
     costs = {
         "decodes": sum(row.decodes for row in rows),
         "seconds": round(sum(row.seconds for row in rows), 3),
     }
     return RareRate(decoder=decoder, metadata=metadata, **fields | costs)
+
+
+def _of_bounds(rows: list[Row]) -> dict[str, Any]:
+    high = max(row.estimate for row in rows)
+    return {"rate": 0.0, "low": 0.0, "high": high, "method": BOUND, "ancestors": 0.0}
 
 
 def _of_shots(rows: list[Row]) -> dict[str, Any]:
@@ -95,22 +105,23 @@ def _of_shots(rows: list[Row]) -> dict[str, Any]:
 
 def _of_descents(rows: list[Row]) -> dict[str, Any]:
     """The variance is the larger of what the descents' scatter and what their ancestors' shares imply."""
-    rates, count = np.array([row.estimate for row in rows]), len(rows)
+    # Sorted, so that not even the rounding depends on the order in which the rows came.
+    rates, own_ancestors = np.array(sorted((row.estimate, row.ancestors) for row in rows)).T
+    count = len(rows)
+    rate = float(rates.mean())
     fields: dict[str, Any] = {"method": "splitting", "descents": count, "ancestors": 0.0}
-    if not (rate := float(rates.mean())):
-        return fields | {"warning": "every descent died out"}
+    if not rate:
+        return fields | {"warning": "every run died out before it reached the true noise"}
     shares = rates / rates.sum()
-    ancestors = round(float(1 / (shares**2 / np.maximum([row.ancestors for row in rows], 1)).sum()), 1)
+    ancestors = round(float(1 / (shares**2 / np.maximum(own_ancestors, 1)).sum()), 1)
     variance = max(1 / ancestors, count * shares.var(ddof=1) if count > 1 else 0)
     freedom = max(2, min(count - 1, ancestors))
     margin = math.exp(scipy.special.stdtrit(freedom, 0.975) * math.sqrt(variance))
     warning = None
     if ancestors < FEWEST_ANCESTORS:
-        warning = (
-            f"its populations collapsed to {ancestors:.0f} ancestors in all, so the rate may be far higher"
-        )
+        warning = f"it rests on only {ancestors:.0f} independent failures, so the rate may be far higher"
     elif count < FEWEST_DESCENTS:
-        warning = f"{count} descents are too few to show their scatter"
+        warning = f"{count} runs are too few to show their scatter"
     return fields | {
         "rate": rate,
         "low": rate / margin,
@@ -122,6 +133,8 @@ def _of_descents(rows: list[Row]) -> dict[str, Any]:
 
 def shortfall(result: RareRate, precision: float) -> float:
     """How many times the work so far it would take to be precise and trusted. At most 1 once it is."""
+    if result.method == BOUND:
+        return 0.0
     if not result.rate or result.low is None or result.high is None:
         return 2.0
     width = max(

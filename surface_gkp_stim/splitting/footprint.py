@@ -1,41 +1,54 @@
 """The public `footprint`."""
 
 import dataclasses
+import functools
+import warnings
 
-from surface_gkp_stim.building.design import Design, choose_code, choose_family, cost_at
+from surface_gkp_stim.building.codes.code import Code, other_basis
+from surface_gkp_stim.building.design import choose_code, choose_family, cost_at
 from surface_gkp_stim.building.hardware import Hardware
 from surface_gkp_stim.building.noise import Noise
-from surface_gkp_stim.building.schemes.scheme import Options
+from surface_gkp_stim.building.schemes.scheme import BASES, Options
 from surface_gkp_stim.building.schemes.table import DEFAULT_SCHEME
-from surface_gkp_stim.collecting.points import built_point
 from surface_gkp_stim.collecting.workers import choose_workers
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER
 from surface_gkp_stim.inputs import FilePath, InputError, real_number
-from surface_gkp_stim.splitting.distance_search import SMALLEST, DistanceSearch
-from surface_gkp_stim.splitting.job import Task
-from surface_gkp_stim.splitting.least_distance import RoundRate, reach, trend
-from surface_gkp_stim.splitting.rare import (
-    DEFAULT_PRECISION,
-    checked_decoders,
-    checked_goal,
-    tasks_at,
-)
+from surface_gkp_stim.splitting.footprint_job import SIZE_KEYS, Findings, Memory, search_distances
+from surface_gkp_stim.splitting.least_distance import Reach, reach
+from surface_gkp_stim.splitting.rare import checked_decoders
 from surface_gkp_stim.splitting.rare_file import open_rare
+from surface_gkp_stim.splitting.round_rates import FIRST_RUNG, RoundRate, Sizes
+from surface_gkp_stim.splitting.running import DEFAULT_PRECISION, checked_request, run_and_store
+from surface_gkp_stim.splitting.tasks import warn_of_other_revisions
+from surface_gkp_stim.splitting.verdicts import (
+    ABOVE_THRESHOLD,
+    FOUND,
+    OUT_OF_TIME,
+    UNPROTECTED,
+    why_no_distance,
+)
 
-DEFAULT_SECONDS, DEFAULT_TARGET = 600.0, 1e-12
+DEFAULT_SECONDS = 600.0
+DEFAULT_TARGET = 1e-12
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Footprint:
-    """What one patch needs to reach a logical error rate per round.
+    """What one block of a code needs to reach a logical error rate per round.
 
     Attributes:
-        distance: The least odd one, or None with a `reason`.
+        distance: The least that meets the target, or None with a `reason`. It is even only if measured.
         least, most: The range of distances that the 95% intervals allow. `most` is None if there is no bound.
-        extrapolated: Whether `distance`, or the one before it, was not measured.
-        modes, gkp_states: At `distance`, the modes and the fresh GKP states per round.
-        above_threshold: Whether errors clearly rise with the distance.
+        extrapolated: Whether `distance`, or the odd one before it, was not measured.
+        modes, gkp_states: At `distance`, the block's modes and its fresh GKP states per round.
+        above_threshold: Whether large codes showed that the noise is above threshold.
         rates: Each (distance, rounds, rate, low, high) that was measured.
+        verdict: "found", or why there is no distance: "out of time", "above threshold", "near threshold",
+            "error floor" or "unprotected".
+        out_of_time: Whether more time would have gone into measuring.
+        least_modes, most_modes: The block's modes at `least` and `most`.
+        logical_qubits, modes_per_logical_qubit: How many the block holds, and the share of each.
+        warning: Which logical errors the rates leave out, or the code does not correct.
     """
 
     decoder: str
@@ -49,6 +62,13 @@ class Footprint:
     above_threshold: bool
     reason: str | None
     rates: tuple[RoundRate, ...]
+    verdict: str | None = None
+    out_of_time: bool = False
+    least_modes: int | None = None
+    most_modes: int | None = None
+    logical_qubits: int = 1
+    modes_per_logical_qubit: float | None = None
+    warning: str | None = None
 
 
 def footprint(
@@ -74,51 +94,112 @@ def footprint(
 ) -> Footprint:
     """The least distance at which one more round adds at most `target_rate` to the logical error rate.
 
-    It measures as far as `max_seconds` allows, and extrapolates from there. The other arguments are those of
-    `surface_gkp_circuit` and of `rare`.
+    Code capacity has one round, so there the target is per shot. It measures as far as `max_seconds` allows,
+    and extrapolates from there. The other arguments are those of `surface_gkp_circuit` and of `rare`.
     """
     target = real_number("target_rate", target_rate, 1e-60, 0.5)
-    goal, where = checked_goal(precision, max_seconds, seed), choose_workers(workers, scheduler)
+    request = checked_request(precision, max_seconds, seed)
+    where = choose_workers(workers, scheduler)
     checked_decoders([decoder], beam_width)
-    hardware, options = (
-        Hardware(noise, lattice=lattice, aspect=aspect),
-        Options(basis, None, all_sum, reuse_check_modes),
-    )
-    if not choose_family(code).scales:
-        raise InputError(f"The {code} code does not come in every size. Measure its members with `rare`.")
-
-    def task_at(distance: int, rounds: int) -> Task:
-        point = built_point(Design(choose_code(code, distance), scheme, options, rounds, hardware))
-        return next(tasks_at(point, [decoder], beam_width))
-
-    smallest = Design(choose_code(code, SMALLEST), scheme, options, 1, hardware)
+    hardware = Hardware(noise, lattice=lattice, aspect=aspect)
+    options = Options(basis=basis, all_sum=all_sum, reuse_check_modes=reuse_check_modes)
+    memory = Memory(code, scheme, options, hardware, decoder, beam_width)
+    sizes = _sizes_of(memory)
+    example = memory.task(FIRST_RUNG, sizes.rounds_to_run(FIRST_RUNG)[0])
     with open_rare(out) as file:
-        search = DistanceSearch(task_at, smallest.circuit().num_observables, file, goal, where, progress)
-        rates = search.run(target)
-    distance, least, most = reach(rates, target)
-    cost, measured = distance and cost_at(smallest.facts, distance), {each.distance for each in rates}
+        warn_of_other_revisions([example], file.rows, SIZE_KEYS)
+        job = functools.partial(search_distances, memory, sizes, target)
+        findings = run_and_store(job, request, file, where, progress)
+    result = _conclude(memory, sizes, target, findings)
+    if result.warning:
+        warnings.warn(result.warning, stacklevel=2)
+    return result
+
+
+def _sizes_of(memory: Memory) -> Sizes:
+    family = choose_family(memory.code)
+    if not family.scales:
+        raise InputError(
+            f"The {memory.code} code does not come in every size. Measure its members with `rare`."
+        )
+    design = memory.design(FIRST_RUNG, None)
+    return Sizes(
+        smallest=family.distances[0],
+        has_even=FIRST_RUNG + 1 in family.distances,
+        single_round=design.rounds == 1,
+        observables=design.circuit().num_observables,
+    )
+
+
+def _conclude(memory: Memory, sizes: Sizes, target: float, findings: Findings) -> Footprint:
+    code = choose_code(memory.code, FIRST_RUNG).code
+    basis = memory.options.basis
+    measured = {each.distance for each in findings.rates}
+    found = reach(findings.rates, target, sizes)
+    unprotected = _unprotected_basis(code)
+    counts_unprotected = unprotected is not None and basis in (None, unprotected)
+    if counts_unprotected and found.distance not in measured:
+        # Those errors grow with d, so a fall cannot be trusted to go on.
+        found = Reach(None, None, None)
+    verdict = FOUND
+    reason = None
+    if found.distance is None:
+        verdict, reason = why_no_distance(findings.rates, findings.out_of_time)
+        if counts_unprotected and verdict != OUT_OF_TIME:
+            verdict = UNPROTECTED
+            reason = (
+                f"No distance that was measured meets the target, since this code leaves the {unprotected} "
+                "basis unprotected. Choose another code, or a rectangular lattice that favours that basis."
+            )
+    facts = memory.design(FIRST_RUNG, None).facts
+    cost, least_cost, most_cost = (cost_at(facts, distance) if distance else None for distance in found)
+    logical_qubits = len(code.logicals["Z"])
     return Footprint(
-        decoder=decoder,
+        decoder=memory.decoder,
         target_rate=target,
-        distance=distance,
-        least=least,
-        most=most,
-        extrapolated=distance is not None and not {distance, max(SMALLEST, distance - 2)} <= measured,
+        distance=found.distance,
+        least=found.least,
+        most=found.most,
+        extrapolated=found.distance is not None and not _deciding(found.distance) <= measured,
         modes=cost.modes if cost else None,
         gkp_states=cost.states if cost else None,
-        above_threshold=distance is None and trend(rates) > 0,
-        reason=None if distance else _why_none(rates),
-        rates=tuple(rates),
+        above_threshold=verdict == ABOVE_THRESHOLD,
+        reason=reason,
+        rates=tuple(findings.rates),
+        verdict=verdict,
+        out_of_time=findings.out_of_time,
+        least_modes=least_cost.modes if least_cost else None,
+        most_modes=most_cost.modes if most_cost else None,
+        logical_qubits=logical_qubits,
+        modes_per_logical_qubit=cost.modes / logical_qubits if cost else None,
+        warning=_basis_warning(basis, unprotected),
     )
 
 
-def _why_none(rates: list[RoundRate]) -> str:
-    if trend(rates) > 0:
+def _deciding(distance: int) -> set[int]:
+    """It and the rung before it."""
+    before = distance - 2 if distance % 2 else distance - 1
+    return {distance, before} if before >= FIRST_RUNG else {distance}
+
+
+def _unprotected_basis(code: Code) -> str | None:
+    """Only checks of a basis see the errors that flip its logical operators."""
+    return next((basis for basis in BASES if not code.numbered_checks(basis)), None)
+
+
+def _basis_warning(basis: str | None, unprotected: str | None) -> str | None:
+    if unprotected is not None and basis == other_basis(unprotected):
         return (
-            f"This noise is above threshold: errors rise with the distance, up to d = {rates[-1].distance}."
+            f"Only the {basis} basis is measured. This code leaves the other basis unprotected, "
+            "so this is the footprint of a classical bit and not of a qubit."
         )
-    if len(rates) < 2:
-        return "Time ended before two distances were measured. Allow more."
-    return (
-        f"Errors do not clearly fall up to d = {rates[-1].distance}, so this noise is at or near threshold."
-    )
+    if unprotected is not None:
+        return (
+            f"This code leaves the {unprotected} basis unprotected, and errors there grow with the distance."
+        )
+    if basis is not None:
+        return (
+            f"Only the {basis} basis is measured. The other basis is unmeasured, "
+            "so a whole qubit may need a larger distance."
+        )
+    return None

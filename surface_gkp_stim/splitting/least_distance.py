@@ -7,21 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surface_gkp_stim.splitting.estimates import RareRate
+from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.splitting.round_rates import (
+    FIRST_RUNG,
+    RUNGS_USED,
+    RoundRate,
+    Sizes,
+    change_per_round,
+    ladder,
+    last_rungs,
+    trend,
+)
 
-_SATURATED = 0.9
-DISTANCES_USED = 3
-_MOST_DISTANCE = 2001
-
-
-class RoundRate(NamedTuple):
-    """What one more round adds to the error rate, with a 95% interval. It is 1 where shots are all noise."""
-
-    distance: int
-    rounds: tuple[int, int]
-    rate: float
-    low: float
-    high: float
+MOST_DISTANCE = 2001
+_DISTANCES = np.arange(MOST_DISTANCE + 1)
+# A rate is about d^power·exp(−slope·d). These powers bend it the most that a range allows for.
+_STEEPENING_POWER = 2
+_FLATTENING_POWER = -1
+# A step that falls at less than this share of the slope before it may be nearing a floor.
+_FLATTENED = 0.7
+# A code below the ladder can have this many times fewer errors than its first rung.
+_SMALL_CODE_GAIN = 100
 
 
 class Reach(NamedTuple):
@@ -30,57 +36,90 @@ class Reach(NamedTuple):
     most: int | None
 
 
-def added_round(
-    distance: int, rounds: tuple[int, int], runs: Sequence[RareRate], observables: int
-) -> RoundRate | None:
-    """From a short and a long run. None if they cannot tell."""
-    full = 1 - 0.5**observables
-    if any(run.rate is None or run.warning for run in runs):
-        return None
-    short, long = np.array([(run.low, run.rate, run.high) for run in runs], float) / full
-    if long[1] > _SATURATED:
-        return RoundRate(distance, rounds, 1.0, 1.0, 1.0)
-    # Unlike the rate, this grows in step with the rounds.
-    short, long = (
-        -full * np.log1p(-np.minimum(own, 0.999)) / (rounds[1] - rounds[0]) for own in (short, long)
-    )
-    rate, (down, up) = float(long[1] - short[1]), np.hypot(np.diff(long), np.diff(short)[::-1]).tolist()
-    return RoundRate(distance, rounds, rate, rate - down, rate + up) if down < 0.9 * rate else None
+class _Curves(NamedTuple):
+    """The log rate at each distance, which is infinite where nothing speaks for that distance."""
+
+    best: Array
+    low: Array
+    high: Array
 
 
-def _slope(a: RoundRate, b: RoundRate) -> tuple[float, float]:
-    """Of the log rate against d, with its 95% margin."""
-    margin = math.hypot(*(math.log(each.high / each.low) / 2 for each in (a, b)))
-    return math.log(b.rate / a.rate) / (b.distance - a.distance), margin / (b.distance - a.distance)
-
-
-def trend(rates: Sequence[RoundRate]) -> int:
-    """Whether errors per d rounds, by which thresholds go, clearly fall (−1) or rise (1) at the last step."""
-    if rates and rates[-1].rate == 1:
-        return 1
-    if len(rates) < 2:
-        return 0
-    a, b = rates[-2:]
-    slope, margin = _slope(a, b)
-    slope += math.log(b.distance / a.distance) / (b.distance - a.distance)
-    return (slope > margin) - (slope < -margin)
-
-
-def reach(rates: Sequence[RoundRate], target: float) -> Reach:
-    """Past the largest distance, it goes on with the mean, steepest and gentlest of the last steps."""
-    if not rates:
-        return Reach(None, None, None)
-    used, slopes = [each for each in rates[-DISTANCES_USED:] if each.rate < 1], [0.0] * 3
-    if trend(rates) < 0 and len(used) > 1:
-        steps = [_slope(*pair) for pair in itertools.pairwise(used)]
-        slopes = [_slope(used[0], used[-1])[0], min(s - m for s, m in steps), max(s + m for s, m in steps)]
-    known, distances = [each.distance for each in rates], np.arange(rates[0].distance, _MOST_DISTANCE + 1, 2)
-    found = []
-    for values, slope in zip(np.log([each[2:] for each in rates]).T, slopes, strict=True):
-        logs = np.interp(distances, known, values) + slope * np.maximum(distances - known[-1], 0)
-        found.append(next(iter(distances[logs <= math.log(target)].tolist()), None))
-    best, least, most = found
-    if best and len(used) < DISTANCES_USED and (most is None or most > known[-1]):
-        # One step cannot show how the factor changes, and the first is often unlike the rest.
-        least, most = min(least or best, known[-1] + 2), None
+def reach(rates: Sequence[RoundRate], target: float, sizes: Sizes) -> Reach:
+    """An even distance is the answer only if it was measured, but the range allows for the others."""
+    curves = _Curves(*np.full((3, len(_DISTANCES)), np.inf))
+    rungs = ladder(rates)
+    if rungs:
+        _interpolate(curves, rungs)
+        if trend(rates) < 0:
+            _extrapolate(curves, last_rungs(rates))
+        _allow_for_the_unmeasured(curves, rates, target, sizes)
+    for each in rates:
+        for curve, value in zip(curves, _logs(each), strict=True):
+            curve[each.distance] = value
+    best, least, most = (_first(curve <= math.log(target)) for curve in curves)
     return Reach(best, least, most) if best else Reach(None, None, None)
+
+
+def _first(meets: Array) -> int | None:
+    return int(meets.argmax()) if meets.any() else None
+
+
+def _logs(found: RoundRate) -> Array:
+    # Saturation shows only that the long run holds an error or more.
+    low = 0.5 / found.rounds[1] if found.saturated else found.low
+    return np.log(np.maximum([found.rate, low, found.high], 1e-300))
+
+
+def _interpolate(curves: _Curves, rungs: Sequence[RoundRate]) -> None:
+    known = [each.distance for each in rungs]
+    between = _DISTANCES[known[0] : known[-1] + 1 : 2]
+    for curve, values in zip(curves, np.array([_logs(each) for each in rungs]).T, strict=True):
+        curve[between] = np.interp(between, known, values)
+
+
+def _extrapolate(curves: _Curves, used: Sequence[RoundRate]) -> None:
+    """Goes on with the mean of the last steps. The range takes their steepest and their gentlest."""
+    last = used[-1]
+    beyond = _DISTANCES[last.distance + 2 :: 2]
+
+    def onward(small: RoundRate, large: RoundRate, nats: float, power: float) -> Array:
+        """The curve of this power that changes by `nats` over the step, from the last distance on."""
+        exponential = nats - power * math.log(large.distance / small.distance)
+        slope = exponential / (large.distance - small.distance)
+        return slope * (beyond - last.distance) + power * np.log(beyond / last.distance)
+
+    if len(used) == RUNGS_USED and used[0].rate <= used[1].rate:
+        used = used[1:]  # Errors often rise before they fall.
+    steepest, gentlest = [], []
+    for small, large in itertools.pairwise(used):
+        change = change_per_round(small, large)
+        steepest.append(onward(small, large, change.nats - change.down, _STEEPENING_POWER))
+        gentlest.append(onward(small, large, change.nats + change.up, _FLATTENING_POWER))
+    mean = onward(used[0], last, change_per_round(used[0], last).nats, 0)
+    curves.best[beyond] = math.log(last.rate) + mean
+    curves.low[beyond] = math.log(last.low) + np.min([*steepest, mean], axis=0)
+    if len(used) < RUNGS_USED:
+        # One step cannot show how the factor changes, and the first is often unlike the rest.
+        curves.low[beyond] = -np.inf
+    elif not _flattens(*used):
+        curves.high[beyond] = math.log(last.high) + np.max([*gentlest, mean], axis=0)
+
+
+def _flattens(first: RoundRate, middle: RoundRate, last: RoundRate) -> bool:
+    before = change_per_round(first, middle)
+    after = change_per_round(middle, last)
+    slope_before = (before.nats + before.up) / (middle.distance - first.distance)
+    slope_after = after.nats / (last.distance - middle.distance)
+    return slope_after > _FLATTENED * slope_before
+
+
+def _allow_for_the_unmeasured(
+    curves: _Curves, rates: Sequence[RoundRate], target: float, sizes: Sizes
+) -> None:
+    """An even code may be as good as the next odd one, unless a larger even one has missed the target."""
+    if sizes.has_even:
+        missed = [each.distance for each in rates if each.distance % 2 == 0 and each.low > target]
+        even = _DISTANCES[max([FIRST_RUNG - 1, *missed]) + 2 : -1 : 2]
+        curves.low[even] = curves.low[even + 1]
+    for distance in filter(sizes.has, range(1, FIRST_RUNG)):
+        curves.low[distance] = curves.low[FIRST_RUNG] - math.log(_SMALL_CODE_GAIN)

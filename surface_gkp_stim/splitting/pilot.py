@@ -1,11 +1,12 @@
 """Makes a plan, on shots that are not counted: how far to inflate each kind of noise, levels and steps."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from surface_gkp_stim.compiled.lanes import padded
-from surface_gkp_stim.inputs import Array, InputError
+from surface_gkp_stim.compiled.lanes import LANES, padded
+from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.splitting.descent import Plan, Walker, factors_at
 from surface_gkp_stim.splitting.estimates import FEWEST_ANCESTORS, FEWEST_DESCENTS
 from surface_gkp_stim.splitting.trials import Trials
@@ -13,7 +14,10 @@ from surface_gkp_stim.splitting.trials import Trials
 _TOP_RATE, _PROBE_SHOTS = 0.08, 128
 # Down to this rate, fresh shots are cheaper than levels, whose shots are also the slowest to decode.
 _FIRST_RATE = 0.02
-_GROWTH, _MOST_FACTOR = 1.1, 300.0
+_GROWTH = 1.1
+# How far all the noise is inflated in search of failures, and how far one group of it alone.
+_MOST_FACTOR = 10_000.0
+_MOST_GROUP_FACTOR = 300.0
 _ACCEPTANCE, _FIRST_STEP = 0.3, 0.3
 _LEVEL_NATS, _MOST_LEVELS = 1.3, 120
 # A move costs about this many plain shots, and a descent ends with about this many ancestors for each chain
@@ -21,6 +25,17 @@ _LEVEL_NATS, _MOST_LEVELS = 1.3, 120
 _MOVE_COST, _ANCESTORS = 2, 0.4
 _DIRECT_BATCHES, _MOST_DIRECT_NORMALS = 16, 1 << 28
 _MOST_FIRST_SHOTS = 64
+# The pilot's rough rate is one short descent, which can be low by a few powers of ten.
+_BOUND_MARGIN = 1e5
+# What is spent on a circuit that hardly fails at any noise.
+_BOUND_NORMALS = 1 << 24
+_FEWEST_BOUND_SHOTS = 4096
+
+
+class UpperBound(NamedTuple):
+    """Takes the place of a plan, where the rate is too small to measure."""
+
+    rate: float
 
 
 def _chain_range(trials: Trials) -> tuple[int, int]:
@@ -41,53 +56,72 @@ def _rate(walker: Walker, factors: Array, shots: int = _PROBE_SHOTS) -> float:
     return walker.count_failures(factors, shots) / shots
 
 
-def _inflate(walker: Walker, factors: Array, chosen: Array, rate: float) -> Array | None:
+def _inflate(walker: Walker, factors: Array, chosen: Array, rate: float, most: float) -> Array | None:
     """Raises the factors of some groups until shots fail this often."""
     while _rate(walker, factors) < rate:
-        if (largest := factors[chosen].max()) > _MOST_FACTOR:
+        largest = factors[chosen].max()
+        if largest > most:
             return None
         factors = np.where(chosen, factors * _GROWTH ** min(3, max(1, largest / 3)), factors)
     return factors
 
 
-def _find_top(walker: Walker) -> Array:
+def decode_hard_shots(trials: Trials) -> None:
+    """Inflates the noise until a shot fails, since a decoder may have kernels that only hard shots reach."""
+    walker = Walker(trials, LANES, np.random.default_rng(0), math.inf)
+    factor = 1.0
+    while factor < _MOST_FACTOR and not walker.count_failures(np.full(trials.groups, factor), LANES):
+        factor *= _GROWTH**2
+
+
+def _find_top(walker: Walker) -> Array | None:
     """A factor for each group, at which failures are common and every group has a part in them.
 
     A kind of noise that matters only at low rates would otherwise be missing from the first failures. Log
     rates are nearly linear in the level, so one that matters at both ends matters all the way.
     """
     groups = np.eye(walker.trials.groups, dtype=np.bool_)
-    even = _inflate(walker, np.ones(len(groups)), np.ones(len(groups), np.bool_), _TOP_RATE / 2)
-    if even is None:
-        raise InputError(
-            f"No shot fails even with {_MOST_FACTOR:g} times the noise, so there is no rate to measure. "
-            "Give the circuit noise that can flip an observable."
-        )
-    if len(groups) == 1 or even.max() == 1:
+    every_group = np.ones(len(groups), np.bool_)
+    even = _inflate(walker, np.ones(len(groups)), every_group, _TOP_RATE / 2, _MOST_FACTOR)
+    if even is None or len(groups) == 1 or even.max() == 1:
         return even
     goal = _TOP_RATE + _rate(walker, even, 2 * _PROBE_SHOTS)
-    alone = (_inflate(walker, even, group, goal) for group in groups)
+    most = max(_MOST_GROUP_FACTOR, 3 * even.max())
+    alone = (_inflate(walker, even, group, goal, most) for group in groups)
     return np.max([even if factors is None else factors for factors in alone], axis=0)
 
 
 def _rounded(values: Array | list[float]) -> tuple[float, ...]:
-    return tuple(round(float(value), 9) for value in values)
+    return tuple(round(float(value), 12) for value in values)
 
 
-def _plan_levels(walker: Walker, top: Array, failures: float) -> tuple[Plan, float]:
-    """Also returns a rough rate."""
-    first = 1.0
-    while first > 0.2 and _rate(walker, factors_at(top, first), 2 * _PROBE_SHOTS) > _FIRST_RATE:
-        first *= 0.96
-    width, shots = first / 20, 16 * walker.chains
-    while not len(
-        (
-            found := walker.first_failures(factors_at(top, first), factors_at(top, first - width), shots)
-        ).ancestors
-    ):
-        width, shots = width / 2, 2 * shots
-    rate = share = found.probability()
-    levels, steps, step = [first, first - width], list[float](), _FIRST_STEP
+def _safe_width(top: Array, level: float, share: float) -> float:
+    """A share of the level, or less under a large factor, where that would lose every failure at once."""
+    return min(share * level, 0.3 * factors_at(top, level).max() ** -2)
+
+
+def _first_level(walker: Walker, top: Array) -> float:
+    level = 1.0
+    while level > 0.2 and _rate(walker, factors_at(top, level), 2 * _PROBE_SHOTS) > _FIRST_RATE:
+        level -= _safe_width(top, level, 0.04)
+    return level
+
+
+def _plan_levels(walker: Walker, top: Array, failures: float) -> tuple[Plan | None, float]:
+    """Also returns a rough rate. With no plan, that is the rate at the lowest level that was reached."""
+    first = _first_level(walker, top)
+    width = _safe_width(top, first, 0.05)
+    shots = 16 * walker.chains
+    while True:
+        found = walker.first_failures(factors_at(top, first), factors_at(top, first - width), shots)
+        if len(found.ancestors):
+            break
+        width /= 2
+        shots *= 2
+    first_share = found.probability()
+    levels = [first, first - width]
+    steps: list[float] = []
+    step = _FIRST_STEP
     for _ in range(2 * _MOST_LEVELS):
         below = levels[-1] - width if levels[-1] > 1.3 * width else 0.0
         walk = walker.walk(found, [factors_at(top, level) for level in (*levels[-2:], below)], step)
@@ -95,27 +129,52 @@ def _plan_levels(walker: Walker, top: Array, failures: float) -> tuple[Plan, flo
         nats = -math.log(max(walk.survivors.probability() / walk.shares.sum(), 0.01))
         width = (levels[-1] - below) * min(2, _LEVEL_NATS / max(nats, 0.1)) ** 0.6
         if nats < 2.3 * _LEVEL_NATS:
-            levels, steps, found = [*levels, below], [*steps, step], walk.survivors
-            rate = found.probability()
+            levels.append(below)
+            steps.append(step)
+            found = walk.survivors
             if below == 0:
                 chains = _chains(walker.trials, failures, len(levels))
-                shots = chains * min(_MOST_FIRST_SHOTS, math.ceil(0.6 / share))
-                return Plan(shots, chains, _rounded(top), _rounded(levels), _rounded([*steps, step])), rate
+                shots = chains * min(_MOST_FIRST_SHOTS, math.ceil(0.6 / first_share))
+                plan = Plan(shots, chains, _rounded(top), _rounded(levels), _rounded([*steps, step]))
+                return plan, found.probability()
         if len(levels) > _MOST_LEVELS:
             break
-    raise InputError(
-        f"The rate is below {rate:.0e}, which is too far to follow. Use more noise or a smaller code."
-    )
+    return None, found.probability()
 
 
-def make_plan(trials: Trials, random: np.random.Generator, deadline: float, failures: float) -> Plan:
-    """Chooses direct sampling where that finds the equal of so many `failures` for less."""
-    fewest, most = _chain_range(trials)
-    walker = Walker(trials, fewest, random, deadline)
-    top, rate = _find_top(walker), _TOP_RATE
-    if top.max() > 1:
-        plan, rate = _plan_levels(walker, top, failures)
-        if _MOVE_COST * plan.decodes() * len(plan.levels) / (_ANCESTORS * plan.chains) < 1 / rate:
-            return plan
+def _direct_plan(trials: Trials, failures: float, rate: float) -> Plan:
+    chains = _chain_range(trials)[1]
     batch = min(failures / rate / _DIRECT_BATCHES, _MOST_DIRECT_NORMALS / trials.size)
-    return Plan(most * math.ceil(batch / most), most)
+    return Plan(chains * math.ceil(batch / chains), chains)
+
+
+def _without_inflating(walker: Walker, failures: float) -> Plan | UpperBound:
+    """For a circuit in which no amount of noise makes failures common."""
+    trials = walker.trials
+    shots = walker.chains * (max(_FEWEST_BOUND_SHOTS, _BOUND_NORMALS // trials.size) // walker.chains)
+    rate = _rate(walker, np.ones(trials.groups), shots)
+    if rate:
+        return _direct_plan(trials, failures, rate)
+    # A rate of 3/shots would have shown a failure 95 times in 100.
+    return UpperBound(3 / shots)
+
+
+def make_plan(
+    trials: Trials, random: np.random.Generator, deadline: float, failures: float
+) -> Plan | UpperBound:
+    """Chooses direct sampling where that finds the equal of so many `failures` for less."""
+    walker = Walker(trials, _chain_range(trials)[0], random, deadline)
+    if trials.is_noiseless and not _rate(walker, np.ones(1)):
+        return UpperBound(0.0)
+    top = _find_top(walker)
+    if top is None:
+        return _without_inflating(walker, failures)
+    if top.max() == 1:
+        return _direct_plan(trials, failures, _TOP_RATE)
+    plan, rate = _plan_levels(walker, top, failures)
+    if plan is None:
+        # The rate is that of more noise than there is.
+        return UpperBound(min(1.0, 10.0 ** math.ceil(math.log10(rate * _BOUND_MARGIN))))
+    if _MOVE_COST * plan.decodes() * len(plan.levels) / (_ANCESTORS * plan.chains) < 1 / rate:
+        return plan
+    return _direct_plan(trials, failures, rate)

@@ -1,4 +1,4 @@
-"""The file of `rare`: a CSV with a row for each plan, descent and batch of direct shots."""
+"""The file of `rare`: a CSV with a row for each plan, descent, batch of direct shots and bound."""
 
 import contextlib
 import csv
@@ -28,9 +28,12 @@ from surface_gkp_stim.collecting.results_file import (
 from surface_gkp_stim.inputs import FilePath, InputError, read_text
 from surface_gkp_stim.outputs import holds_descents, replacing
 from surface_gkp_stim.splitting.descent import Plan
-from surface_gkp_stim.splitting.estimates import DESCENT, DIRECT, PLAN, RareRate, Row, summarise
+from surface_gkp_stim.splitting.estimates import BOUND, DESCENT, DIRECT, PLAN, RareRate, Row, summarise
+from surface_gkp_stim.splitting.streams import independent_rows
 
-FORMAT_VERSION = 1
+# A row has the first format that can hold it, so earlier releases read a file unless it has a bound.
+_FORMATS = {PLAN: 1, DESCENT: 1, DIRECT: 1, BOUND: 2}
+FORMAT_VERSION = max(_FORMATS.values())
 _COLUMNS = ["rare_format", *Row._fields[:-2], "plan", "json_metadata"]
 _HEADER = ",".join(_COLUMNS)
 
@@ -42,23 +45,42 @@ def read_rare(*paths: FilePath | Iterable[FilePath]) -> list[RareRate]:
 
 
 def _by_task(rows: Iterable[Row]) -> dict[str, list[Row]]:
-    """Rows with the same random numbers are one row, however many files it came in."""
-    tasks: dict[str, dict[tuple[str, str], Row]] = defaultdict(dict)
+    """The rows that count. No shot counts twice, however many files it came in."""
+    tasks: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
-        first = next(iter(tasks[row.task].values()), row)
+        tasks[row.task].append(row)
+        first = tasks[row.task][0]
         if (first.decoder, first.metadata) != (row.decoder, row.metadata):
             raise InputError(
                 f"Rows of task {row.task!r} differ in decoder or metadata. Undo the edit that did this."
             )
-        tasks[row.task].setdefault((row.kind, row.stream), row)
-    return {task: list(own.values()) for task, own in tasks.items()}
+    counted = {task: independent_rows(own) for task, own in tasks.items()}
+    repeats = _count_results(tasks) - _count_results(counted)
+    if repeats:
+        warnings.warn(
+            f"{repeats} rows are set aside, since they share their random numbers with rows that count. "
+            "Give each run its own seed, or none, to have them all add up.",
+            stacklevel=3,
+        )
+    mixed = sum({DESCENT, DIRECT} <= {row.kind for row in own} for own in counted.values())
+    if mixed:
+        warnings.warn(
+            f"For {mixed} of the rates there are both descents and direct shots, which cannot be added up. "
+            "The kind with fewer failures is set aside.",
+            stacklevel=3,
+        )
+    return counted
+
+
+def _count_results(tasks: dict[str, list[Row]]) -> int:
+    return sum(row.kind != PLAN for own in tasks.values() for row in own)
 
 
 def _line(row: Row) -> str:
     plan = "" if row.plan is None else json.dumps(row.plan._asdict(), separators=(",", ":"))
     text = io.StringIO()
     csv.writer(text).writerow(
-        [FORMAT_VERSION, *row[:-2], plan, json.dumps(row.metadata, separators=(",", ":"))]
+        [_FORMATS[row.kind], *row[:-2], plan, json.dumps(row.metadata, separators=(",", ":"))]
     )
     return text.getvalue().rstrip()
 
@@ -95,7 +117,7 @@ def _row(header: list[str], cells: list[str]) -> Row:
         )
     metadata = json_cell("json_metadata", row["json_metadata"])
     if (
-        row["kind"] not in (PLAN, DESCENT, DIRECT)
+        row["kind"] not in _FORMATS
         or not isinstance(metadata, dict)
         or not (row["task"] and row["stream"] and row["decoder"])
     ):
@@ -146,11 +168,12 @@ def _plan(fields: object) -> Plan:
 
 class RareFile:
     """Attributes:
-    rows: By task.
+    rows: Those that count, by task. The file keeps the others too.
     """
 
     def __init__(self, path: Path | None) -> None:
-        self._path, data = path, path.read_bytes() if path and path.exists() else b""
+        self._path = path
+        data = path.read_bytes() if path and path.exists() else b""
         text = stored_text(data, path or "")
         rows = [] if _HEADER.startswith(text) else list(_parse(text, path or ""))
         self.rows = defaultdict(list, _by_task(rows))

@@ -13,7 +13,7 @@ import scipy.special
 
 from surface_gkp_stim.compiled.jit import inlined, kernel
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, lane_bits, load, padded, store, where
-from surface_gkp_stim.compiled.sparse import rows_of
+from surface_gkp_stim.compiled.sparse import pick_shots, rows_of, to_blocks
 from surface_gkp_stim.decoding.method import Method
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.pauli_errors import pauli_errors
@@ -41,15 +41,14 @@ class Trials:
     """Attributes:
     size: The normals of a shot.
     groups: How many groups there are.
+    is_noiseless: Whether a shot has no normal at all, so that every shot is the same.
     decodes: How many shots it has decoded.
     """
 
     def __init__(self, model: ShiftModel, method: Method) -> None:
-        self._method, errors, sampler = (
-            method,
-            pauli_errors(model),
-            BlockSampler(model, 0, method.chunk_scale),
-        )
+        self._method = method
+        errors = pauli_errors(model)
+        sampler = BlockSampler(model, 0, method.chunk_scale)
         shifts = abs(model.shift_matrix).tocsc()
         widths = np.minimum.reduceat(shifts.data, shifts.indptr[:-1]) if shifts.nnz else np.zeros(0)
         thresholds = -scipy.special.ndtri([error.probability for error in errors])
@@ -59,7 +58,10 @@ class Trials:
             thresholds.astype(np.float32),
             np.array([error.otherwise for error in errors], np.bool_),
         )
-        self.size, self.groups, self.decodes = padded(max(1, len(groups))), groups.max(initial=0) + 1, 0
+        self.size = padded(max(1, len(groups)))
+        self.groups = groups.max(initial=0) + 1
+        self.is_noiseless = len(groups) == 0
+        self.decodes = 0
         flips = symptom_matrices(
             [error.symptom for error in errors], model.num_detectors, model.num_observables
         )
@@ -73,7 +75,8 @@ class Trials:
         self._random_state = np.zeros(STATE_WORDS * LANES, np.uint32)
         # Compiling or loading kernels must not count as a descent's time.
         method.predict(*sampler.sample(0)[:2])
-        self.fail(idle := self.new_shots(LANES), idle, 0.0, np.ones(self.groups))
+        idle = to_blocks(pick_shots(self.new_shots(LANES), np.arange(LANES)))
+        self.fail(idle, idle, 0.0, np.ones(self.groups))
         take_moves(idle, idle, np.zeros(LANES, np.float32))
 
     def restart(self, random: np.random.Generator) -> None:

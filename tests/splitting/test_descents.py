@@ -170,15 +170,10 @@ def test_a_collapsed_population_is_reported_and_never_precise():
         ]
 
     for descents, words in [
-        ([(1e-9, 1.0)] * 12, "collapsed to 12"),
-        ([(1e-9, 50.0)] * 30 + [(1e-6, 2.0)], "collapsed to 2"),
+        ([(1e-9, 1.0)] * 12, "only 12 independent"),
+        ([(1e-9, 50.0)] * 30 + [(1e-6, 2.0)], "only 2 independent"),
         ([(1e-9, 500.0)] * 3, "too few"),
         ([(0.0, 0.0)] * 12, "died out"),
     ]:
         result = summarise("gkp-analog", {}, rows(*descents))
         assert words in result.warning and shortfall(result, 0.9) > 1
-
-
-def test_a_circuit_that_cannot_fail_is_refused():
-    with pytest.raises(ValueError, match="No shot fails"):
-        measure(repetition(3, 0))

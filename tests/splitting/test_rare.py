@@ -1,4 +1,4 @@
-"""`rare` and `footprint` as users run them, and their file."""
+"""`rare` as users run it, its file, and the input that it and `footprint` refuse."""
 
 import contextlib
 import json
@@ -17,7 +17,6 @@ import surface_gkp_stim as gkp
 from surface_gkp_stim.cli.main import main
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.splitting.estimates import RareRate
-from surface_gkp_stim.splitting.least_distance import RoundRate, added_round, reach, trend
 
 STORED = ROOT / "tests" / "formats" / "rare-v1.csv"
 SMALL = {"distances": [3], "noises": [gkp.Noise(squeezing_db=16)], "rounds": 1, "basis": "Z", "seed": 1}
@@ -33,13 +32,14 @@ def test_a_file_of_version_1_opens_and_resumes(tmp_path):
     assert (tmp_path / STORED.name).read_bytes() == STORED.read_bytes()
 
 
+@pytest.mark.filterwarnings("ignore:.*set aside")
 def test_joined_and_resaved_files_read_the_same(tmp_path):
     text, expected = STORED.read_text(), gkp.read_rare(STORED)
     for saved in (text + text).encode(), text.replace("\n", "\r\n\r\n").encode("utf-16"):
         (tmp_path / "r.csv").write_bytes(saved)
         assert gkp.read_rare(tmp_path / "r.csv") == expected
-    (tmp_path / "r.csv").write_text(text.replace("\n1,", "\n2,"))
-    with pytest.raises(ValueError, match="format 2"):
+    (tmp_path / "r.csv").write_text(text.replace("\n1,", "\n3,"))
+    with pytest.raises(ValueError, match="format 3"):
         gkp.read_rare(tmp_path / "r.csv")
 
 
@@ -128,65 +128,3 @@ def test_rare_points_continue_the_sampled_curves_and_stay_out_of_the_fit():
     ]
     [axes] = gkp.plot_error_rates([*stats, *rare], against="distance").axes
     assert axes.lines[0].get_xydata().tolist() == [[5, 1e-12], [7, 1e-16]]
-
-
-def rates(*values, spread=1.2):
-    return [
-        RoundRate(d, (4, 12), rate, rate / spread, rate * spread)
-        for d, rate in zip(range(3, 99, 2), values, strict=False)
-    ]
-
-
-def test_the_least_distance_and_its_range():
-    assert reach(rates(1e-3, 1e-5, 1e-7), 2e-5) == (5, 5, 5)
-    assert reach(rates(1e-3, 1e-5, 1e-7), 1.1e-5) == (5, 5, 7)
-    assert reach(rates(1e-3, 1e-4, 1e-5), 2e-12) == (21, 19, 23)
-    assert reach(rates(1e-3, 1e-4, 1e-6), 2e-12) == (15, 13, 21)
-    assert reach(rates(1e-3, 1e-4), 2e-12) == (21, 7, None)
-    for flat in rates(1e-3, 1e-3, 9e-4), rates(0.01, 0.02), rates(0.1, 1.0):
-        assert reach(flat, 1e-12) == (None, None, None) and trend(flat) >= 0
-
-
-@given(st.floats(1e-14, 0.02), st.floats(0, 3.5), st.integers(1, 4))
-def test_an_added_round_ignores_what_the_boundaries_spare(rate, spared, observables):
-    full = 1 - 0.5**observables
-    runs = [
-        RareRate(
-            decoder="",
-            metadata={},
-            rate=(p := -full * np.expm1(-rate * (r - spared) / full)),
-            low=0.9 * p,
-            high=1.1 * p,
-        )
-        for r in (4, 12)
-    ]
-    found = added_round(5, (4, 12), runs, observables)
-    assert found.low < found.rate == pytest.approx(rate, rel=1e-6, abs=0) and found.rate < found.high
-
-
-def test_runs_whose_intervals_overlap_give_no_cost_of_a_round():
-    runs = [RareRate(decoder="", metadata={}, rate=p, low=p / 1.6, high=1.6 * p) for p in (1e-3, 1.5e-3)]
-    assert added_round(3, (4, 12), runs, 2) is None
-
-
-@pytest.mark.slow
-def test_a_footprint_with_no_time_left_uses_every_distance_in_its_file(tmp_path):
-    options = {"out": tmp_path / "r.csv", "seed": 1, "precision": 0.5, "workers": 1}
-    noise, scheme = gkp.Noise(sigma=0.4), "code-capacity"
-    for rounds in 4, 12:
-        gkp.rare(distances=[3, 5], rounds=rounds, noises=[noise], schemes=[scheme], **options)
-    for rounds in 5, 15:
-        gkp.rare(distances=[9], rounds=rounds, noises=[noise], schemes=[scheme], **options)
-    found = gkp.footprint(noise=noise, scheme=scheme, max_seconds=0, **options)
-    assert [each.distance for each in found.rates] == [3, 5, 9] and found.extrapolated
-
-
-@pytest.mark.slow
-def test_a_footprint_is_measured_or_said_to_be_above_threshold(capsys):
-    line = "footprint --squeezing-db 13.5 --target-rate 1e-4 --seed 1 --precision 0.3 --json --quiet"
-    assert main(line.split()) == 0
-    found = json.loads(capsys.readouterr().out)
-    assert [found[key] for key in ("distance", "modes", "gkp_states", "extrapolated")] == [5, 74, 74, False]
-    assert found["rates"][0]["low"] > 1e-4 > found["rates"][1]["high"]
-    above = gkp.footprint(noise=gkp.Noise(squeezing_db=8), seed=1)
-    assert above.distance is None and above.above_threshold and "above threshold" in above.reason

@@ -1,0 +1,147 @@
+"""Rates too small to measure, runs that are joined, and the rules that end a run."""
+
+import json
+import math
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from repetition import Inline, exact_repetition, measure, repetition
+from splitting.resampled_runs import (
+    bare_modes,
+    bias,
+    rates_before_a_deadline,
+    real_rows,
+    run_until_precise,
+)
+
+import surface_gkp_stim as gkp
+from surface_gkp_stim.cli.main import main
+from surface_gkp_stim.splitting import running
+from surface_gkp_stim.splitting.estimates import DESCENT, Row
+from surface_gkp_stim.splitting.streams import independent_rows
+from surface_gkp_stim.splitting.tasks import as_stored, new_task
+
+
+@pytest.mark.parametrize("sigma", [0.048, 0.04, 0.02, 0.001])
+def test_a_rate_too_small_to_follow_gets_a_bound_that_holds(sigma):
+    result, rows = measure(bare_modes(1, sigma))
+    assert (result.method, result.rate, result.low, len(rows)) == ("bound", 0, 0, 1)
+    assert gkp.p_err(sigma) <= result.high <= 1e-55
+
+
+def test_a_circuit_that_never_fails_gets_the_bound_of_its_shots():
+    result, _ = measure(repetition(3, 0, "Z_ERROR(0.1) 0\nI_ERROR[shift,sigma=0.3] 7\nM[homodyne] 7"))
+    assert result.method == "bound"
+    assert result.high == pytest.approx(3 / result.decodes, rel=0.05)
+
+
+def test_a_circuit_without_noise_has_a_rate_of_exactly_zero():
+    result, _ = measure(repetition(3, 0))
+    assert (result.method, result.rate, result.high) == ("bound", 0, 0)
+
+
+def test_failures_that_no_inflation_makes_common_are_sampled():
+    """Inflating takes an error's chance to a half at most, and the bit flips only if six others stay away."""
+    others = "E(0.49) Z0\n" + "ELSE_CORRELATED_ERROR(0.49) Z0\n" * 5
+    circuit = repetition(3, 0, others + "ELSE_CORRELATED_ERROR(0.1) X0 X1 X2")
+    result, _ = measure(circuit)
+    # Four standard errors.
+    assert abs(math.log(result.rate / (0.1 * 0.51**6))) < 4 / result.ancestors**0.5
+
+
+@pytest.mark.slow
+def test_a_bound_ends_no_grid_and_is_printed_and_drawn(tmp_path, capsys):
+    path = tmp_path / "r.csv"
+    line = f"rare --scheme code-capacity --distance 1 --sigma 0.04 0.3 --out {path} --seed 1 --workers 1"
+    assert main([*line.split(), "--json"]) == 0
+    bound, rate = json.loads(capsys.readouterr().out)
+    assert (bound["rate"], bound["stopped"], bound["warning"]) == (0, "bound", None)
+    assert 2 * gkp.p_err(0.04) < bound["high"] < 1e-55
+    # Four standard errors.
+    assert rate["rate"] == pytest.approx(1 - (1 - gkp.p_err(0.3)) ** 2, rel=4 / rate["ancestors"] ** 0.5)
+    assert main(line.split()) == 0
+    assert f"< {bound['high']:g}" in capsys.readouterr().out
+    [axes] = gkp.plot_error_rates(gkp.read_rare(path)).axes
+    drawn = [y for each in axes.lines if each.get_marker() == "v" for y in each.get_ydata()]
+    assert bound["high"] in drawn
+
+
+def test_one_seed_at_two_precisions_gives_independent_shots():
+    """Were the short batches the start of the long ones, no turn's short batch would have more failures."""
+    circuit = repetition(3, 0.5)
+    _, fine = measure(circuit, precision=0.06)
+    _, rough = measure(circuit, precision=0.065)
+    assert fine[1].decodes > rough[1].decodes
+    assert any(short.ancestors > long.ancestors for short, long in zip(rough[1:], fine[1:], strict=False))
+    assert len(independent_rows(fine + rough)) == len(fine) + len(rough)
+
+
+def test_among_like_descents_of_one_stream_luck_does_not_choose():
+    random = np.random.default_rng(1)
+    rates = random.uniform(0, 2, (2000, 2)).tolist()
+    rows = [
+        Row("t", "gkp-analog", DESCENT, f"s1/{turn}", rate, 5, round(100_000 + 500 * rate), 1, {})
+        for turn, pair in enumerate(rates)
+        for rate in pair
+    ]
+    share, error = bias([row.estimate for row in independent_rows(rows)], 1)
+    assert abs(share) < 4 * error < 0.1
+
+
+def test_a_task_is_found_under_its_earlier_metadata():
+    circuit = repetition(3, 0.3)
+    earlier = new_task(circuit, "gkp-analog", {"d": 3})
+    task = new_task(circuit, "gkp-analog", {"d": 3, "n": 3})._replace(earlier_metadata={"d": 3})
+    assert as_stored(task, {}) == task
+    assert as_stored(task, {earlier.key: ["row"]}) == earlier
+
+
+def test_stopping_when_precise_and_at_a_deadline_bias_a_rate_by_little():
+    exact = exact_repetition(3, 0.25)
+    pool = real_rows(repetition(3, 0.25), 60, seed=1)
+    rates = np.array([row.estimate for row in pool])
+    share, error = bias(rates, exact)
+    assert abs(share) < 4 * error < 0.15
+    random = np.random.default_rng(1)
+    share, error = bias([run_until_precise(pool, 0.15, random).rate for _ in range(300)], rates.mean())
+    assert abs(share) < 4 * error < 0.02
+    # Even if the descents with the highest rates were the slowest.
+    cut = [np.mean(rates_before_a_deadline(rates, rates, 12 * rates.mean(), 1, random)) for _ in range(1000)]
+    share, error = bias(cut, rates.mean())
+    assert abs(share) < 4 * error < 0.02
+
+
+def test_the_clock_starts_once_the_kernels_are_loaded(monkeypatch):
+    loaded = []
+    monkeypatch.setattr(running, "load_kernels", lambda tasks: loaded.append(time.time()))
+    measurer = running.Measurer(running.checked_request(0.2, 7, 1), {})
+    [started] = measurer.start_clock([new_task(repetition(3, 0.3), "gkp-analog", {})], Inline(3))
+    assert len(loaded) == 3 and started.deadline >= max(loaded) + 7
+    assert not list(measurer.start_clock([], Inline(3)))
+
+
+@pytest.mark.slow
+def test_no_kernel_is_left_to_compile_once_the_clock_runs():
+    """In a process of its own, since this one has loaded kernels already."""
+    script = """
+import math
+import surface_gkp_stim as gkp
+from surface_gkp_stim.compiled import jit
+from surface_gkp_stim.decoding.table import RECIPES
+from surface_gkp_stim.splitting.job import Goal, load_kernels, take_turn
+from surface_gkp_stim.splitting.tasks import new_task
+
+circuit = gkp.surface_gkp_circuit(distance=2, rounds=1, noise=gkp.Noise(squeezing_db=12))
+compile_kernel = jit._load_or_compile
+for name in "gkp-analog", "gkp-correlated", "gkp-closest":
+    task = new_task(circuit, name, {"revision": RECIPES[name].revision})
+    jit._load_or_compile = compile_kernel
+    load_kernels([task])
+    jit._load_or_compile = lambda function, arguments: exit(f"{name} compiles {function.__name__} late")
+    assert take_turn(task, None, 0, Goal(0.9, math.inf, 1))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
