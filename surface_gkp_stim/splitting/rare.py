@@ -56,13 +56,13 @@ def rare(
     tasks = [task for point in grid.points() for task in tasks_at(point, names, beam_width)]
     with open_rare(out) as file:
         warn_of_other_revisions(tasks, file.rows)
-        stored = [as_stored(task, file.rows) for task in tasks]
+        stored = as_stored(tasks, file.rows)
         finished = (shortfall(task.result(file.rows[task.key]), request.precision) <= 1 for task in stored)
         if request.seconds > 0 and not all(finished):
             run_and_store(functools.partial(_measure_all, stored), request, file, where, progress)
     results = []
-    for task, identity in zip(tasks, stored, strict=True):
-        result = task.result(file.rows[identity.key])
+    for task in stored:
+        result = task.result(file.rows[task.key])
         results.append(dataclasses.replace(result, stopped=_why_stopped(result, request.precision)))
     doubted = [result for result in results if result.warning]
     if doubted:

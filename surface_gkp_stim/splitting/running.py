@@ -119,7 +119,10 @@ def run_and_store(
 
     answer = None
     layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}]"
-    bar = tqdm.tqdm(total=1, bar_format=layout, disable=not progress, mininterval=1, miniters=0, leave=False)
+    # The delay keeps it from standing in front of the notices of compilation.
+    bar = tqdm.tqdm(
+        total=1, bar_format=layout, disable=not progress, mininterval=1, miniters=0, leave=False, delay=1
+    )
     with contextlib.closing(run_job(make_job, where)) as messages, bar:
         for message in messages:
             if isinstance(message, Row):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import stim
 
+from surface_gkp_stim.collecting.metadata import relabelled, stored_labels, warn_of_looser_bounds
 from surface_gkp_stim.collecting.points import Point, blaming
 from surface_gkp_stim.collecting.tasks import checked_model, decoder_metadata
 from surface_gkp_stim.decoding.table import RECIPES
@@ -44,12 +45,27 @@ def tasks_at(point: Point, decoders: Sequence[str], beam_width: int | None) -> I
             yield new_task(point.circuit, name, point.metadata | own)._replace(earlier_metadata=earlier)
 
 
-def as_stored(task: Task, rows: Mapping[str, Sequence[Row]]) -> Task:
-    """The task under whichever identity has more rows."""
-    if task.earlier_metadata is None:
-        return task
-    earlier = new_task(task.circuit, task.decoder, task.earlier_metadata)
-    return max(task, earlier, key=lambda each: len(rows.get(each.key, ())))
+def _code_labels(rows: Mapping[str, Sequence[Row]]) -> list[dict[str, Any]]:
+    return stored_labels(own[0].metadata for own in rows.values() if own)
+
+
+def _other_metadata(task: Task, labels: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """What a file may say instead: as an earlier release did, or under a code's former file name."""
+    found = list(relabelled(task.metadata, labels))
+    if task.earlier_metadata is not None:
+        found.append(task.earlier_metadata)
+    return found
+
+
+def as_stored(tasks: Sequence[Task], rows: Mapping[str, Sequence[Row]]) -> list[Task]:
+    """Each task under whichever of its identities has the most rows."""
+    labels = _code_labels(rows)
+    warn_of_looser_bounds((task.metadata for task in tasks), labels)
+    chosen = []
+    for task in tasks:
+        others = [new_task(task.circuit, task.decoder, each) for each in _other_metadata(task, labels)]
+        chosen.append(max([task, *others], key=lambda each: len(rows.get(each.key, ()))))
+    return chosen
 
 
 def experiment(decoder: str, metadata: Mapping[str, Any], ignored: Collection[str]) -> str:
@@ -63,9 +79,10 @@ def warn_of_other_revisions(
 ) -> None:
     """A task's key covers its decoder's revision, so those rows are never counted. Users must hear of it."""
     wanted = set()
+    labels = _code_labels(rows)
     ignored = {*ignored, "revision", *(key for recipe in RECIPES.values() for key in recipe.settings)}
     for task in tasks:
-        for metadata in filter(None, [task.metadata, task.earlier_metadata]):
+        for metadata in [task.metadata, *_other_metadata(task, labels)]:
             wanted.add(experiment(task.decoder, metadata, ignored))
     aside = [
         own

@@ -95,8 +95,9 @@ def test_a_task_is_found_under_its_earlier_metadata():
     circuit = repetition(3, 0.3)
     earlier = new_task(circuit, "gkp-analog", {"d": 3})
     task = new_task(circuit, "gkp-analog", {"d": 3, "n": 3})._replace(earlier_metadata={"d": 3})
-    assert as_stored(task, {}) == task
-    assert as_stored(task, {earlier.key: ["row"]}) == earlier
+    assert as_stored([task], {}) == [task]
+    row = Row(earlier.key, "gkp-analog", DESCENT, "s1/1", 1e-9, 5, 100, 1, earlier.metadata)
+    assert as_stored([task], {earlier.key: [row]}) == [earlier]
 
 
 def test_stopping_when_precise_and_at_a_deadline_bias_a_rate_by_little():
