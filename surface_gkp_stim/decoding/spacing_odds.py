@@ -18,6 +18,7 @@ _OUTLIERS = 1e-3
 _OTHER_BITS = 0.02
 # Where a period of two spacings may start: around the peaks 0 and 1, around zero, or at zero.
 _PERIOD_STARTS = (-0.5, -1.0, 0.0)
+_NARROWEST_ENVELOPE = 0.5  # In spacings.
 
 
 def of_raw_values(values: Array, spacing: float, sigmas: Array, odd_chances: Array) -> Array:
@@ -35,7 +36,10 @@ def of_raw_values(values: Array, spacing: float, sigmas: Array, odd_chances: Arr
     as_in_circuit = np.log((1 - odd_chances) * even + odd_chances * odd).sum(axis=1)
     at_random = np.log((even + odd) / 2).sum(axis=1)
     columns = np.logaddexp(as_in_circuit, at_random + math.log(_OTHER_BITS))
-    return columns.sum(axis=1) + _envelope(positions) - values.size * math.log(spacing)
+    envelope = np.maximum(
+        _stepped_envelope(positions), _gaussian_envelope(positions, widths[:, 0], odd_chances)
+    )
+    return columns.sum(axis=1) + envelope - values.size * math.log(spacing)
 
 
 def of_residues(residues: Array, spacing: float, sigmas: Array) -> Array:
@@ -56,7 +60,7 @@ def _comb(positions: Array, widths: Array, period: int) -> Array:
     return (1 - _OUTLIERS) * peaks / (math.sqrt(2 * math.pi) * widths) + _OUTLIERS / period
 
 
-def _envelope(positions: Array) -> float:
+def _stepped_envelope(positions: Array) -> float:
     """The log-probability of the periods that the values lie in, which no circuit predicts."""
     options = []
     for start in _PERIOD_STARTS:
@@ -64,7 +68,15 @@ def _envelope(positions: Array) -> float:
         mean = float(np.abs(np.floor((positions - start) / 2)).mean())
         ratio = mean / (1 + math.hypot(1, mean))
         options.append(math.log((1 - ratio) / (1 + ratio)) + (mean * math.log(ratio) if mean else 0.0))
-    # A Gaussian that spans several peaks is as good as smooth.
-    variance = max(1.0, float(np.mean(positions**2)))
-    options.append(math.log(2 / math.sqrt(2 * math.pi * variance)) - np.mean(positions**2) / (2 * variance))
     return positions.size * max(options)
+
+
+def _gaussian_envelope(positions: Array, widths: Array, odd_chances: Array) -> Array:
+    """The same for the envelope of a real state, at each noise factor."""
+    mean_square = float(np.mean(positions**2))
+    variance = max(_NARROWEST_ENVELOPE**2, mean_square)
+    per_value = math.log(2 / math.sqrt(2 * math.pi * variance)) - mean_square / (2 * variance)
+    # The area under comb times envelope, from the comb's first two Fourier terms.
+    damping = np.exp(-(math.pi**2) * (variance + widths**2) / 2)
+    areas = 1 + 2 * (1 - 2 * odd_chances) * damping + 2 * damping**4
+    return positions.size * per_value - len(positions) * np.log(areas).sum(axis=1)

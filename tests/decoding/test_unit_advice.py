@@ -61,6 +61,20 @@ def test_advice_never_leaves_out_the_true_units(shots):
     assert found[True] >= {1: 5, 4: 20, 15: 35, 150: 55}[shots] and found.total() == 60
 
 
+@pytest.mark.parametrize("true", OPTIONS.values())
+def test_a_narrow_envelope_over_blurred_peaks_points_to_no_wrong_units(true):
+    model = surface_model(3, sigma=0.6, scheme="code-capacity")
+    records = Records(model)
+    values = gkp.Sampler(model, seed=1).sample_homodyne(200, spacing=true)
+    peaks = values[:, records.homodyne, None] + 2 * true * np.arange(-4, 5)
+    # The largest of these is drawn in proportion to a Gaussian that is 0.8 spacings wide.
+    draws = np.random.default_rng(1).gumbel(size=peaks.shape) - (peaks / true / 0.8) ** 2 / 2
+    values[:, records.homodyne] = np.take_along_axis(peaks, draws.argmax(axis=2)[..., None], 2)[..., 0]
+    message = Plausibility(model).of_records(records, values, SQRT_PI) or ""
+    named = [spacing for option, spacing in OPTIONS.items() if option in message]
+    assert not named or true in named
+
+
 @pytest.mark.parametrize("true", [0.3, 0.75, 1.5, 2.0, 2 * SQRT_PI, 37.0])
 def test_units_that_are_no_convention_are_not_given_the_nearest(true):
     assert not advice(0.16, 100, 1, true)[0]
