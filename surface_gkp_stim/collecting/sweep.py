@@ -68,7 +68,7 @@ def sweep(
         drop_pauli_noise, ideal_boundaries, ideal_tag: As in `lift`.
         decoders: Keys of `sinter_samplers()`, of `custom_decoders`, or sinter's built-in names. By default
             every custom decoder, or else "gkp-analog".
-        custom_decoders: By name, a `sinter.Decoder`, a `sinter.Sampler`, or a class or function that takes a
+        custom_decoders: By name, a sinter decoder or sampler, or a class or function that takes a
             `ShiftModel` and gives something with the `decode_batch` of `Decoder`.
         beam_width: The setting of `gkp-closest`, as in `Decoder`.
         postselect_detectors: Discard shots in which one of these fires: indices, "all", or "flagged" for

@@ -1,6 +1,7 @@
 """Far below threshold, every shot that matters is a rare one. Noisy shots stand in for those here."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,6 +74,17 @@ def test_closest_changes_its_answer_halfway_along_each_shortest_logical_shift(sq
         assert ((predicted != rounded @ model.observable_matrix.T % 2).any(axis=1) == fails).all()
     at_rest = {"residues": np.zeros((1, model.num_outcomes)), "detection_events": np.zeros((1, 32))}
     assert decoder.gaps(**at_rest) == pytest.approx(costs.min(), rel=2e-3)
+
+
+def test_closest_keeps_a_shift_that_costs_more_than_the_slack_of_a_threshold():
+    """Splitting found these shots. Beams with a slack of 9 nats drop the truth, and agree on an error."""
+    model = at(17, distance=7, rounds=3)
+    shifts = np.load(Path(__file__).with_name("large-shifts.npy"))
+    wraps = np.rint(shifts / SQRT_PI).astype(int)
+    predicted = gkp.Decoder(model, "gkp-closest").decode_batch(
+        residues=shifts - SQRT_PI * wraps, detection_events=wraps @ model.detector_matrix.T % 2
+    )
+    assert (predicted == wraps @ model.observable_matrix.T % 2).all()
 
 
 @pytest.mark.slow

@@ -40,8 +40,11 @@ _TRIES = 3
 _WIDE = 1024
 _WIDTH_ON_EDGES = 64
 # How many nats a candidate may lie behind the best, in the first two searches and in later ones.
-# Nats here are those at the columns' temperature, so they mean the same at any noise.
-_FIRST_SLACK, _SLACK = 9.0, 12.0
+_FIRST_SLACK = 9.0
+_SLACK = 12.0
+# A shift that costs more than the slack is lost, which far below threshold would be the commonest failure.
+# So the slack grows with the temperature, until only the width limits a beam.
+_MOST_WIDENING = 4.0
 # Two explanations this alike, in columns and in nats, are a harmless tie.
 _TIE_SIZE, _TIE_COST = 4, 2.0
 
@@ -50,6 +53,8 @@ class Contest(NamedTuple):
     bases: tuple[Basis, Basis]  # Forward and backward.
     neighbours: Rows
     most_width: int
+    first_slack: float
+    slack: float
     beam: Beam
     best: Incumbent
     doubts: Array  # [direction, column]
@@ -59,7 +64,8 @@ class Contest(NamedTuple):
     values: Array
 
 
-def new_contest(lattice: Lattice, width: int) -> Contest:
+def new_contest(lattice: Lattice, width: int, temperature: float) -> Contest:
+    widening = float(min(temperature, _MOST_WIDENING))
     count = lattice.size
     forward, backward = (
         build_basis(lattice.covariance, lattice.detectors, lattice.search_order(backward=way))
@@ -69,6 +75,8 @@ def new_contest(lattice: Lattice, width: int) -> Contest:
         bases=(forward, backward),
         neighbours=rows_of(lattice.neighbours()),
         most_width=width,
+        first_slack=_FIRST_SLACK * widening,
+        slack=_SLACK * widening,
         beam=new_beam(count, max(width, _WIDTH_ON_EDGES)),
         best=new_incumbent(count),
         doubts=np.zeros((2, count), np.bool_),
@@ -177,7 +185,7 @@ def _search_doubts(c: Contest, direction: int, width: int) -> float:
     start, last, crowded = -1, 0, False
     for block in range(len(innovations) + 1):
         if start >= 0 and (block == len(innovations) or block - basis.reach[block] > last):
-            crowded |= search(beam, basis, start, block, width, _SLACK)
+            crowded |= search(beam, basis, start, block, width, c.slack)
             start = -1
         if block < len(innovations):
             if _any(beam.free[block * LANES : (block + 1) * LANES]):
@@ -229,10 +237,10 @@ def _search_while_gaining(c: Contest, width: int, contested: bool) -> None:
 def _search_shot(c: Contest, residues: Array, detection_events: Array) -> bool:
     """Returns whether the first two beams differed."""
     width, backward = min(max(_LEAST_WIDTH, c.most_width // _FIRST_SHARE), c.most_width), np.int64(1)
-    _first_point(c, c.bases[0], residues, detection_events, c.best.point, width, _FIRST_SLACK)
+    _first_point(c, c.bases[0], residues, detection_events, c.best.point, width, c.first_slack)
     for block in range(len(c.beam.forms)):
         store(c.best.innovations[0], block, load(c.beam.innovations, block))
-    _search_everywhere(c, c.bases[1], residues, c.best.point, width, _FIRST_SLACK)
+    _search_everywhere(c, c.bases[1], residues, c.best.point, width, c.first_slack)
     c.doubts[:], c.contested[:] = False, False
     if _any(c.step):
         innovate(c, backward, residues)
@@ -242,7 +250,7 @@ def _search_shot(c: Contest, residues: Array, detection_events: Array) -> bool:
         width = min(_GROWTH * width, c.most_width)
         c.doubts[:] = False
         for direction in range(2):
-            _search_everywhere(c, c.bases[direction], residues, c.best.point, width, _SLACK)
+            _search_everywhere(c, c.bases[direction], residues, c.best.point, width, c.slack)
             _cross(c, direction)
     while width < c.most_width and (_any(c.doubts[0]) or _any(c.doubts[1])):
         width = min(_GROWTH * width, c.most_width)
@@ -269,7 +277,7 @@ def challenge_shots(
     """
     best, step = c.best, c.step
     for shot in range(len(residues)):
-        _first_point(c, by_edges, residues[shot], edges[shot], best.point, np.int64(_WIDTH_ON_EDGES), _SLACK)
+        _first_point(c, by_edges, residues[shot], edges[shot], best.point, np.int64(_WIDTH_ON_EDGES), c.slack)
         for direction in range(2):
             innovate(c, direction, residues[shot])
         for column in range(len(step)):

@@ -33,7 +33,8 @@ class RivalFinder:
         self._checks = checks[read[np.argsort(steps[read], kind="stable")]].tocsc()
         outwards = Lattice(part.covariance, self._checks, part.observables)
         outwards.check_band("For its gaps, all rounds are linked. Use fewer, or gkp-correlated.")
-        self._contest, self._neighbours = new_contest(outwards, width), rows_of(part.neighbours())
+        self._contest = new_contest(outwards, width, self._temperature)
+        self._neighbours = rows_of(part.neighbours())
 
     def gaps(self, residues: Array, points: Array) -> Array:
         """How much costlier than each point is the best one found with this observable flipped."""

@@ -33,7 +33,7 @@ class ClosestPoint(WholeShotMethod):
             self._rival = WeightsThenEngine(model, CorrelatedRule, BpOsdEngine)
         self.symptoms = columns.symptoms + self._rival.symptoms
         self._observables = scipy.sparse.hstack([columns.observables, self._rival.engine.observables], "csr")
-        self._contest = new_contest(columns, beam_width)
+        self._contest = new_contest(columns, beam_width, columns.temperatures.max())
 
     @functools.cached_property
     def _by_edges(self) -> tuple[Basis, int]:
