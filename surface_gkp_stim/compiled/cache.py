@@ -58,6 +58,23 @@ def _checksum(folder: Path) -> bytes:
     return hashlib.sha256(b"".join(entry.read_bytes() for entry in _entries(folder))).hexdigest().encode()
 
 
+def _point_cache_at(folder: Path, dispatcher: Any) -> None:
+    """numba documents none of this. Anywhere else, its cache would miss edits and could be stale."""
+    config: Any = numba.config
+    try:
+        previous = config.CACHE_DIR
+        config.CACHE_DIR = str(folder)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            config.CACHE_DIR = previous
+        chosen = Path(dispatcher.stats.cache_path)
+    except (AttributeError, TypeError, RuntimeError) as error:
+        raise OSError(f"numba {numba.__version__} sets up its cache in another way: {error}") from None
+    if not chosen.resolve().is_relative_to(folder.resolve()):
+        raise OSError(f"numba would keep it in {chosen}")
+
+
 @contextlib.contextmanager
 def caching(dispatcher: Any, folder: Path) -> Iterator[None]:
     """Lets `dispatcher` load from and save to `folder`. Racing workers wait here for one compile."""
@@ -68,12 +85,7 @@ def caching(dispatcher: Any, folder: Path) -> Iterator[None]:
         if recorded != _checksum(folder):
             for entry in _entries(folder):
                 entry.unlink(missing_ok=True)
-        config: Any = numba.config
-        previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-        try:
-            dispatcher.enable_caching()
-        finally:
-            config.CACHE_DIR = previous
+        _point_cache_at(folder, dispatcher)
         yield
         if (checksum := _checksum(folder)) != recorded:
             record.write_bytes(checksum)

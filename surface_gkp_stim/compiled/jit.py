@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import sys
 import threading
 from collections.abc import Callable
@@ -13,10 +14,29 @@ from numba.core import event
 from surface_gkp_stim.compiled.cache import cache_folder, caching
 from surface_gkp_stim.inputs import InputError
 
+_TESTED_NUMBA = "0.68"
 _compiling = threading.Lock()
+
+
+def _say(message: str) -> None:
+    print(f"surface-gkp: {message}", file=sys.stderr, flush=True)
+
+
+def _undocumented(**options: bool) -> dict[str, bool]:
+    """Those of these options that this numba still has. They only save time, so kernels run without them."""
+    try:
+        known = dir(importlib.import_module("numba.core.cpu").CPUTargetOptions)
+    except (ImportError, AttributeError):
+        known = []
+    if missing := [name for name in options if name not in known]:
+        _say(f"numba {numba.__version__} has no option {' or '.join(missing)}, so kernels may be slower")
+    return {name: value for name, value in options.items() if name in known}
+
+
 # Compiled code never allocates, so reference counting, which costs more than matching does, is off.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"} | _undocumented(_nrt=False, no_cfunc_wrapper=True)
+_INTERNAL: dict[str, Any] = _OPTIONS | _undocumented(no_cpython_wrapper=True)
+_INLINED: dict[str, Any] = _INTERNAL | _undocumented(forceinline=True)
 
 
 def routine(function: Callable[..., Any]) -> Any:
@@ -26,7 +46,7 @@ def routine(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A `routine` that is small or hot enough to be copied into each caller."""
-    return numba.njit(forceinline=True, **_INTERNAL)(function)
+    return numba.njit(**_INLINED)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -40,7 +60,13 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
             with contextlib.suppress(TypeError):
                 return compiled(*arguments)
         with _compiling:
-            compiled = _load_or_compile(function, arguments)
+            try:
+                compiled = _load_or_compile(function, arguments)
+            except numba.NumbaError as error:
+                raise InputError(
+                    f"numba {numba.__version__} cannot compile {function.__name__}. Install one that is "
+                    f"known to work: pip install 'numba=={_TESTED_NUMBA}.*'."
+                ) from error
             compiled.disable_compile()
             versions.append(compiled)
         return compiled(*arguments)
@@ -54,7 +80,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, event: object) -> None:
         if self._message:
-            print(self._message, file=sys.stderr, flush=True)
+            _say(self._message)
             self._message = ""
 
     def on_end(self, event: object) -> None:
@@ -70,7 +96,7 @@ def _load_or_compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -
     signature = tuple(numba.typeof(argument) for argument in arguments)
     folder = cache_folder(function)
     where = f"once; kept in {folder.parent}" if folder else "no folder can keep it; set NUMBA_CACHE_DIR"
-    notice = _CompileNotice(f"surface-gkp: compiling {function.__name__} ({where})")
+    notice = _CompileNotice(f"compiling {function.__name__} ({where})")
     with event.install_listener("numba:compile", notice):
         dispatcher = new_dispatcher(function)
         if folder is not None:
@@ -78,7 +104,7 @@ def _load_or_compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -
                 with caching(dispatcher, folder):
                     dispatcher.compile(signature)
             except OSError as error:
-                print(f"surface-gkp: the kernel cache is unusable ({error})", file=sys.stderr, flush=True)
+                _say(f"the kernel cache is unusable ({error})")
         if not dispatcher.signatures:
             dispatcher = new_dispatcher(function)
             dispatcher.compile(signature)

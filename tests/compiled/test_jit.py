@@ -5,6 +5,9 @@ import sys
 import pytest
 from helpers import COMMAND, ROOT
 
+import surface_gkp_stim as gkp
+from surface_gkp_stim.compiled.jit import kernel
+
 pytestmark = pytest.mark.slow
 
 PROGRAM = """
@@ -57,3 +60,31 @@ def test_disabled_jit_gets_one_sentence(tmp_path):
     done = subprocess.run([*COMMAND, *line], env=environment, capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "unset NUMBA_DISABLE_JIT" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("change", "notice"),
+    [
+        ("from numba.core.cpu import CPUTargetOptions\ndel CPUTargetOptions._nrt", "has no option _nrt"),
+        ("from numba.core.dispatcher import Dispatcher\ndel Dispatcher.enable_caching", "cache is unusable"),
+        (
+            "from numba.core.caching import FunctionCache\nFunctionCache.cache_path = '/elsewhere'",
+            "would keep it in /elsewhere",
+        ),
+    ],
+)
+def test_kernels_run_if_numba_changes_what_it_does_not_document(tmp_path, change, notice):
+    circuit = gkp.surface_gkp_circuit(distance=3, noise=gkp.Noise(sigma_gkp=0.2))
+    expected = gkp.Sampler(gkp.ShiftModel(circuit), seed=1).sample(50).residues.sum()
+    out, err = start(tmp_path, change).communicate(timeout=200)
+    assert float(out) == pytest.approx(expected)
+    assert notice in err
+
+
+def test_a_kernel_that_numba_cannot_compile_names_a_version_that_can():
+    @kernel
+    def unknown_to_numba():
+        return object()
+
+    with pytest.raises(ValueError, match="pip install 'numba=="):
+        unknown_to_numba()
