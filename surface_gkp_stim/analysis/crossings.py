@@ -10,6 +10,7 @@ from surface_gkp_stim.analysis.rows import Point
 from surface_gkp_stim.inputs import Array
 
 Z_95 = float(scipy.special.ndtri(0.975))
+_WIDE_RANGE = 0.1
 
 
 class Crossing(NamedTuple):
@@ -61,7 +62,7 @@ def rough_crossing(points: Sequence[Point], smaller: int, larger: int) -> float 
 def pairwise_crossing(points: Sequence[Point], smaller: int, larger: int) -> Crossing | None:
     """The zero of a weighted line through the four gaps nearest to the change of sign.
 
-    Where the gaps bend by over a standard error, a line would miss their zero, so a parabola is used.
+    Where the gaps bend, a line would miss their zero, so a parabola is used.
     """
     rough = rough_crossing(points, smaller, larger)
     if rough is None:
@@ -71,7 +72,9 @@ def pairwise_crossing(points: Sequence[Point], smaller: int, larger: int) -> Cro
     span = np.ptp(noise[near])
     offsets = (noise[near] - rough) / span
     curve, covariance = weighted_polynomial(offsets, gap[near], variance[near], min(2, len(near) - 1))
-    if len(curve) == 3 and abs(curve[0]) < np.sqrt(covariance[0, 0]):
+    # Over a wide range some bend is expected, so less evidence will do.
+    standard_errors = 1 if span > _WIDE_RANGE * rough else 3
+    if len(curve) == 3 and abs(curve[0]) < standard_errors * np.sqrt(covariance[0, 0]):
         curve, covariance = weighted_polynomial(offsets, gap[near], variance[near], 1)
     for root in np.roots(curve):
         slope = np.polyval(np.polyder(curve), root.real)

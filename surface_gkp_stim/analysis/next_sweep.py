@@ -16,6 +16,7 @@ from surface_gkp_stim.decoding.table import RECIPES
 from surface_gkp_stim.gkp.device import FIGURES
 
 _NOISE_VALUES = 7
+_IMPLIED = ("revision", "r", "observables")
 # The metadata keys that `sweep` takes as options of the same name.
 _OPTIONS = {
     *("scheme", "code", "basis", "boundary", "lattice", "aspect", "amplify", "beam_width"),
@@ -97,7 +98,7 @@ def _flag(key: str) -> str:
 
 
 def _fixed_options(family: Family) -> list[str] | None:
-    settings = {key: value for key, value in family.settings.items() if key not in ("revision", "r")}
+    settings = {key: value for key, value in family.settings.items() if key not in _IMPLIED}
     scheme = scheme_named(settings.get("scheme"))
     if scheme is None or family.decoder not in RECIPES or family.following or family.clashes:
         return None

@@ -24,7 +24,7 @@ _NEVER_FOLLOW = {
 }
 FINGERPRINTS = ("circuit_id", "checks")
 # These only describe the code that `checks` identifies. Its k may be the same at two distances of three.
-_OF_CHECKS = ("checks_file", "n", "k")
+_OF_CHECKS = ("checks_file", "n", "k", "observables")
 # With fewer values than this, text that matches d one to one could do so by chance.
 _CONVINCING = 3
 

@@ -263,9 +263,18 @@ def test_what_describes_a_given_code_splits_no_family(logical_qubits):
     for task in stats:
         d = task.json_metadata["d"]
         names = {"checks": f"h{d * 11}", "checks_file": "abc"[d % 3], "n": d * d, "k": logical_qubits[d]}
-        task.json_metadata.update(names)
+        task.json_metadata.update(names, observables=2 * logical_qubits[d])
     [fit] = gkp.fit_thresholds(stats)
     assert fit.low < 0.19 < fit.high and fit.following["n"] == "d"
+
+
+def test_the_next_command_repeats_what_was_fixed():
+    def metadata(noise):
+        fixed = {"code": "toric", "observables": 4, "all_sum": True, "r": 3, "revision": 1}
+        return {"sigma_gkp": noise, "sigma": noise / 2, "scheme": "steane"} | fixed
+
+    command = fit_of(scaling_rate(0.15), (4, 6, 8), metadata=metadata).next_sweep
+    assert "--all-sum --code toric --scheme steane --sigma-ratio 0.5 --rounds 3 --distance 4 6 8" in command
 
 
 def test_rescaling_the_noise_rescales_the_answer():
