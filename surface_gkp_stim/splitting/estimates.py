@@ -19,6 +19,8 @@ BOUND = "bound"
 # Fewer than these say too little about their own scatter.
 FEWEST_DESCENTS = 10
 FEWEST_ANCESTORS = 25
+# Descents whose stream names no plan had weights of at most 80 nats, and e⁻⁸⁰ is 2·10⁻³⁵.
+_CAPPED_BELOW = 1e-33
 
 
 class Row(NamedTuple):
@@ -122,6 +124,8 @@ def _of_descents(rows: list[Row]) -> dict[str, Any]:
         warning = f"it rests on only {ancestors:.0f} independent failures, so the rate may be far higher"
     elif count < FEWEST_DESCENTS:
         warning = f"{count} runs are too few to show their scatter"
+    elif rate < _CAPPED_BELOW and any(row.stream.count("/") == 1 for row in rows):
+        warning = "an earlier release capped its weights, which can distort so low a rate"
     return fields | {
         "rate": rate,
         "low": rate / margin,

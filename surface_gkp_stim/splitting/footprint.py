@@ -7,7 +7,7 @@ import warnings
 from surface_gkp_stim.building.codes.code import Code, other_basis
 from surface_gkp_stim.building.design import choose_code, choose_family, cost_at
 from surface_gkp_stim.building.hardware import Hardware
-from surface_gkp_stim.building.noise import Noise
+from surface_gkp_stim.building.noise import Noise, warn_of_untimed_stages
 from surface_gkp_stim.building.schemes.scheme import BASES, Options
 from surface_gkp_stim.building.schemes.table import DEFAULT_SCHEME
 from surface_gkp_stim.collecting.workers import choose_workers
@@ -105,6 +105,7 @@ def footprint(
     options = Options(basis=basis, all_sum=all_sum, reuse_check_modes=reuse_check_modes)
     memory = Memory(code, scheme, options, hardware, decoder, beam_width)
     sizes = _sizes_of(memory)
+    warn_of_untimed_stages([noise], memory.design(FIRST_RUNG, None).timed_stages)
     example = memory.task(FIRST_RUNG, sizes.rounds_to_run(FIRST_RUNG)[0])
     with open_rare(out) as file:
         warn_of_other_revisions([example], file.rows, SIZE_KEYS)

@@ -66,9 +66,10 @@ def rare(
         results.append(dataclasses.replace(result, stopped=_why_stopped(result, request.precision)))
     doubted = [result for result in results if result.warning]
     if doubted:
+        remedy = "Allow more time" if doubted[0].stopped == "time" else "Measure it again in a new file"
         warnings.warn(
             f"{len(doubted)} of {len(results)} rates are not to be trusted. For the first, "
-            f"{doubted[0].warning}. Allow more time.",
+            f"{doubted[0].warning}. {remedy}.",
             stacklevel=2,
         )
     return results

@@ -117,3 +117,15 @@ def test_a_file_of_version_2_opens_and_stays_finished(tmp_path):
     ]
     assert [(each.rate, each.high) for each in results[1:]] == [(0, 1e-64), (0, 0)]
     assert Path(path).read_bytes() == (HERE / "rare-v2.csv").read_bytes()
+
+
+@pytest.mark.parametrize(("scale", "trusted"), [(1, True), (1e-40, False)])
+def test_a_stored_rate_that_the_old_cap_on_weights_may_distort_is_not_trusted(tmp_path, scale, trusted):
+    with FINE.open() as file:
+        rows = list(csv.DictReader(file))
+    with (tmp_path / "rare.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(row | {"estimate": float(row["estimate"]) * scale} for row in rows)
+    [split] = [each for each in gkp.read_rare(tmp_path / "rare.csv") if each.method == "splitting"]
+    assert ("capped its weights" not in (split.warning or "")) == trusted
