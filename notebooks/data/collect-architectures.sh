@@ -15,7 +15,7 @@ sweep "${periodic[@]}" --scheme cluster --decoder gkp-correlated --squeezing-db 
 capacity=(architectures.csv --scheme code-capacity --max-shots 200000)
 sweep "${capacity[@]}" --code xzzx --aspect 2.1 --distance 9:21:4 --sigma 0.64:0.69:0.01
 sweep "${capacity[@]}" --code toric --distance 6:18:4 --sigma 0.58:0.62:0.01 --max-errors 20000
-sweep "${capacity[@]}" --lattice hexagonal --distance 9:21:4 --sigma 0.54:0.58:0.01 --decoder gkp-correlated --max-errors 10000
+sweep "${capacity[@]}" --lattice hexagonal --distance 9:21:4 --sigma 0.575:0.615:0.01 --decoder gkp-correlated --max-errors 10000
 sweep "${capacity[@]}" --code color --distance 5 7 9 --sigma 0.56:0.62:0.015 --decoder gkp-closest --max-errors 2500
 
 gates=(architectures.csv --max-shots 40000 --max-errors 2000)

@@ -8,6 +8,7 @@ import scipy.linalg
 import scipy.sparse
 import scipy.special
 
+from surface_gkp_stim.decoding.odds import MAX_WEIGHT
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.matching.engines import Engine, NoSolutionError
 
@@ -64,6 +65,7 @@ class BpOsdEngine(Engine):
 
     def _solve(self, weights: Array, fired: Array) -> Array:
         assert self._decoder is not None
+        weights = np.minimum(weights, MAX_WEIGHT)  # ldpc takes probabilities, which must not be zero.
         self._decoder.update_channel_probs(scipy.special.expit(-weights))
         answer = self._decoder.decode(fired).astype(np.uint8)
         if not self._decoder.converge:

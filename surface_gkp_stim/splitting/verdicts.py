@@ -82,8 +82,9 @@ def why_no_distance(rates: Sequence[RoundRate], out_of_time: bool) -> tuple[str,
         return verdict, f"This noise is above threshold: {evidence}. Try less noise or a better decoder."
     if out_of_time and _has_fallen(_with_rates(rungs)):
         return OUT_OF_TIME, (
-            f"Time ran out at d = {last}. Errors fell at first, but the last distances show no fall that "
-            "reaches the target. That may be chance, or an error floor."
+            f"Errors have fallen with the distance, as they do below threshold. But time ran out at "
+            f"d = {last}, before the last distances showed a fall to go on from. "
+            "That may be chance, or an error floor."
         )
     if out_of_time:
         return OUT_OF_TIME, (

@@ -59,6 +59,8 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize(
     "text",
     [
+        "hx = {{1, 1, 1, 1}};\nhz = {{1, 1, 0, 0},\n {0, 0, 1, 1}};\n",
+        "xxxx\nzzii\niizz\n",
         "1 1 1 1\n\n1 1 0 0\n0 0 1 1\n",
         "# A small code\nHZ:\n1100\n0011\nHX:\n1111",
         "A title\n\n# H_Z\n1,1,0,0\n0,0,1,1\n# H_X\n1.0,1.0,1.0,1.0\n\n\n",

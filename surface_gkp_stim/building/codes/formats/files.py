@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zlib
 from pathlib import Path
 
@@ -11,6 +12,9 @@ from surface_gkp_stim.building.codes.formats.json_files import read_json_object
 from surface_gkp_stim.inputs import FilePath, InputError, decode_text
 
 _GZIP = b"\x1f\x8b"
+_LOWER_CASE_PAULIS = re.compile(r"[-+ixyz_\s]+")
+# As Mathematica and C write a matrix.
+_NESTED_BRACES = re.compile(r"\{\s*\{")
 
 
 def read_file(path: FilePath, *, holds_both: bool) -> list[FoundMatrix]:
@@ -52,6 +56,10 @@ def _read_content(data: bytes, path: FilePath, suffix: str, holds_both: bool) ->
         return alist.read_alist(text, path)
     if found := read_json_object(text, path):
         return found
+    if _LOWER_CASE_PAULIS.fullmatch(text):
+        text = text.upper()
+    if _NESTED_BRACES.search(text) and "[" not in text:
+        text = text.translate(str.maketrans("{}", "[]"))
     if paulis.has_paulis(text):
         return [paulis.read_paulis(text, path)]
     return rows.read_rows(text, path, holds_both)
