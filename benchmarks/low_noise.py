@@ -59,7 +59,7 @@ def shortest() -> None:
     for decibels in 17, 20:
         _, costs = short_logical_shifts(model_at(3, decibels), slack=1.25)
         noises = [gkp.Noise(squeezing_db=decibels)]
-        [found] = gkp.rare(distances=[3], noises=noises, decoders=["gkp-closest"], precision=0.3, seed=SEED)
+        [found] = gkp.rare(distances=[3], noises=noises, decoders=["gkp-closest"], precision=0.5, seed=SEED)
         measured = f"{found.rate:.2e} ({found.low:.2e} to {found.high:.2e})"
         row(decibels, len(costs), f"{union_bound(costs):.2e}", measured)
 

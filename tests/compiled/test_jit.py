@@ -65,7 +65,10 @@ def test_disabled_jit_gets_one_sentence(tmp_path):
 @pytest.mark.parametrize(
     ("change", "notice"),
     [
-        ("from numba.core.cpu import CPUTargetOptions\ndel CPUTargetOptions._nrt", "has no option _nrt"),
+        (
+            "from numba.core.cpu import CPUTargetOptions\ndel CPUTargetOptions.__base__._nrt",
+            "has no option _nrt",
+        ),
         ("from numba.core.dispatcher import Dispatcher\ndel Dispatcher.enable_caching", "cache is unusable"),
         (
             "from numba.core.caching import FunctionCache\nFunctionCache.cache_path = '/elsewhere'",
