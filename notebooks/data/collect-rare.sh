@@ -36,7 +36,8 @@ curves() {
     run+=(--precision 0.5)
     "${run[@]}" --distance 3 5 --squeezing-db 13 14 15 17 --decoder gkp-analog
     "${run[@]}" --distance 3 5 --squeezing-db 14 17 --decoder gkp-hard gkp-paper gkp-correlated gkp-closest
-    "${run[@]}" --distance 7 9 --squeezing-db 14 --decoder gkp-hard gkp-paper gkp-correlated
+    "${run[@]}" --distance 7 --squeezing-db 14 --decoder gkp-hard gkp-paper gkp-correlated
+    "${run[@]}" --distance 9 --squeezing-db 14 --decoder gkp-hard gkp-paper
     "${run[@]}" --distance 11 --squeezing-db 14 --decoder gkp-hard gkp-paper gkp-analog
 }
 
