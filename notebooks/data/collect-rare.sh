@@ -15,8 +15,8 @@ both() {
 check() {
     local small=(--distance 3 --basis Z)
     both 8e8 "${small[@]}" --rounds 2 --squeezing-db 16.15
-    both 5e8 "${small[@]}" --rounds 1 --squeezing-db 14.1 --decoder gkp-correlated
-    both 1e8 --distance 5 --squeezing-db 13.5 --decoder gkp-correlated
+    both 1e8 "${small[@]}" --rounds 1 --squeezing-db 13.3 --decoder gkp-correlated
+    both 1e7 --distance 5 --squeezing-db 13 --decoder gkp-correlated
     both 1e9 "${small[@]}" --rounds 2 --code repetition --scheme teleport --squeezing-db 12.25
     both 6e8 "${small[@]}" --rounds 2 --code repetition --scheme teleport --squeezing-db 12.05 --decoder gkp-correlated
     folder=$(mktemp -d)
