@@ -119,8 +119,9 @@ def weigh_exactly(t: _Tables, residues: Array, detection_events: Array, hints: A
     """`hints` has a block for each block of residues, or one for all."""
     for block in range(len(residues)):
         fill_wrap_odds(t.widths, t.singles, residues[block], t.edges)
-        fill_pattern_costs(t.patterns, residues[block])
-        fill_section_faults(t.sections, t.patterns, hints[min(block, len(hints) - 1)], t.edges)
+        fill_section_faults(
+            t.sections, t.patterns, residues[block], hints[min(block, len(hints) - 1)], t.edges
+        )
         fill_herald_odds(t.edges, detection_events, block)
         for edge in range(len(t.edges.pauli_odds)):
             store(t.weights, edge, merged_weight(t.edges, edge))

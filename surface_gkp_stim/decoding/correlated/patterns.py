@@ -11,8 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from surface_gkp_stim.compiled.jit import inlined, kernel, routine
-from surface_gkp_stim.compiled.lane_math import exp, log, maximum, minimum
-from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, lowest_bit, splat, store
+from surface_gkp_stim.compiled.lane_math import exp, log, minimum
+from surface_gkp_stim.compiled.lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    aligned_zeros,
+    load,
+    lowest_bit,
+    splat,
+    store,
+    where,
+)
 from surface_gkp_stim.decoding.correlated.grouping import MAX_SIZE, SmallGroup
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
@@ -80,17 +90,20 @@ def total_cost(costs: Array, count: int) -> Lanes:
     least = load(costs, 0)
     if count == 1:
         return least
+    total = splat(1.0)
     for row in range(1, count):
-        least = minimum(least, load(costs, row))
-    total = splat(0.0)
-    for row in range(count):
-        total += exp(maximum(least - load(costs, row), -_NEGLIGIBLE))
+        cost = load(costs, row)
+        ratio = exp(0.0 - minimum(absolute(cost - least), _NEGLIGIBLE))
+        total = where(cost < least, total * ratio + 1.0, total + ratio)
+        least = minimum(least, cost)
     return least - log(total)
 
 
 @inlined
 def cost_of_set(p: Patterns, costs: Array, patterns: int) -> Lanes:
     """The total cost of the rows whose bits are set in `patterns`."""
+    if not patterns & patterns - 1:
+        return load(costs, lowest_bit(patterns))
     count = 0
     while patterns:
         store(p.scratch, count, load(costs, lowest_bit(patterns)))
@@ -99,18 +112,23 @@ def cost_of_set(p: Patterns, costs: Array, patterns: int) -> Lanes:
     return total_cost(p.scratch, count)
 
 
+@inlined
+def fill_group_costs(p: Patterns, group: Array, residues: Array, costs: Array) -> None:
+    for pattern in range(1 << group["size"]):
+        place = group["sums"] + pattern
+        terms = p.terms[p.term_starts[place] : p.term_starts[place + 1]]
+        for index, term in enumerate(terms):
+            cost = splat(term["cost"])
+            for k in range(group["size"]):
+                cost += load(residues, group["outcomes"][k]) * term["slopes"][k]
+            store(p.scratch, index, cost)
+        store(costs, pattern, total_cost(p.scratch, len(terms)))
+
+
 @routine
 def fill_pattern_costs(p: Patterns, residues: Array) -> None:
     for group in p.groups:
-        for pattern in range(1 << group["size"]):
-            place = group["sums"] + pattern
-            terms = p.terms[p.term_starts[place] : p.term_starts[place + 1]]
-            for index, term in enumerate(terms):
-                cost = splat(term["cost"])
-                for k in range(group["size"]):
-                    cost += load(residues, group["outcomes"][k]) * term["slopes"][k]
-                store(p.scratch, index, cost)
-            store(p.costs, group["row"] + pattern, total_cost(p.scratch, len(terms)))
+        fill_group_costs(p, group, residues, p.costs[group["row"] :])
 
 
 @kernel

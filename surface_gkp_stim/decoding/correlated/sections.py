@@ -14,7 +14,7 @@ from surface_gkp_stim.compiled.jit import inlined, routine
 from surface_gkp_stim.compiled.lane_math import minimum
 from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, splat, store, to_integer, where
 from surface_gkp_stim.decoding.correlated.grouping import MAX_SIZE
-from surface_gkp_stim.decoding.correlated.patterns import Patterns, cost_of_set, total_cost
+from surface_gkp_stim.decoding.correlated.patterns import Patterns, cost_of_set, fill_group_costs, total_cost
 from surface_gkp_stim.decoding.odds import EdgeFaults, store_fault_weight
 from surface_gkp_stim.inputs import Array
 
@@ -35,7 +35,8 @@ class Section(NamedTuple):
 class Sections(NamedTuple):
     sections: Array
     faults: Array
-    costs: Array  # Scratch: of one section's patterns.
+    costs: Array  # Scratch: of one section's patterns,
+    group_costs: Array  # and of its group's.
 
 
 def compile_sections(sections: Sequence[Section]) -> Sections:
@@ -46,7 +47,10 @@ def compile_sections(sections: Sequence[Section]) -> Sections:
         faults += _faults(section)
         described.append((section.group, section.first, len(section.outcomes), first_fault, len(faults)))
     return Sections(
-        np.array(described, _SECTION), np.array(faults, _FAULT), aligned_zeros(1 << MAX_SIZE, LANES)
+        np.array(described, _SECTION),
+        np.array(faults, _FAULT),
+        aligned_zeros(1 << MAX_SIZE, LANES),
+        aligned_zeros(1 << MAX_SIZE, LANES),
     )
 
 
@@ -81,7 +85,7 @@ def _sum_over_other_sections(s: Sections, section: Array, p: Patterns, hints: Ar
         count = 0
         for pattern in range(1 << group["size"]):
             if pattern & own_bits == own << section["first"]:
-                cost = load(p.costs, group["row"] + pattern)
+                cost = load(s.group_costs, pattern)
                 for place in range(group["size"]):
                     if (pattern & ~own_bits) >> place & 1:
                         cost += load(hints, group["outcomes"][place])
@@ -110,14 +114,15 @@ def _start_from_likeliest(costs: Array, size: int) -> Lanes:
 
 
 @routine
-def fill_section_faults(s: Sections, p: Patterns, hints: Array, edges: EdgeFaults) -> None:
+def fill_section_faults(s: Sections, p: Patterns, residues: Array, hints: Array, edges: EdgeFaults) -> None:
     """`hints` is what the detectors add to the cost of each outcome's odd wrap."""
     for section in s.sections:
         group = p.groups[section["group"]]
         if section["size"] == group["size"]:
-            for pattern in range(1 << group["size"]):
-                store(s.costs, pattern, load(p.costs, group["row"] + pattern))
+            fill_group_costs(p, group, residues, s.costs)
         else:
+            if section["first"] == 0:
+                fill_group_costs(p, group, residues, s.group_costs)
             _sum_over_other_sections(s, section, p, hints)
         likeliest = _start_from_likeliest(s.costs, section["size"])
         for fault in s.faults[section["faults"] : section["faults_end"]]:
