@@ -44,8 +44,8 @@ curves() {
 # The descents are not kept in git, since footprints.jsonl has the rate at each distance.
 footprints() {
     local rows=() design scheme decoder seconds decibels
-    for design in "teleport gkp-correlated 400 11 12 13 14" "cluster gkp-correlated 600 11 12 13 14" \
-        "macronode gkp-correlated 200 11 12 13 14 15" "steane gkp-correlated 900 13 14 15 16" \
+    for design in "teleport gkp-correlated 400 11 12 13 14" "cluster gkp-correlated 170 11 12 13 14" \
+        "macronode gkp-correlated 200 11 12 13 14 15" "steane gkp-correlated 170 13 14 15 16" \
         "steane gkp-analog 200 13 14 15 16" "teleport gkp-analog 200 12 13 14 15" \
         "cluster gkp-analog 200 12 13 14 15" "macronode gkp-analog 200 12 13 14 15"; do
         read -r scheme decoder seconds decibels <<< "$design"
