@@ -113,4 +113,5 @@ def test_code_capacity_threshold():
             metadata = {"d": d, "sigma": sigma}
             stats.append(sinter.TaskStats(str(metadata), "gkp-analog", metadata, counts.shots, counts.errors))
     [fit] = gkp.fit_thresholds(stats)
-    assert 0.595 < fit.low < fit.high < 0.608
+    assert 0.595 < fit.statistical[0] < fit.statistical[1] < 0.608
+    assert fit.low < 0.6025 < fit.high
