@@ -2,7 +2,7 @@
 
 Multiplying every variance by T divides every weight by T, and moves no likeliest explanation. So message
 passing and the lattice search run as if the noise were at least that of a threshold, and the weights that
-they find are multiplied by this *temperature* again. Below that noise, they are the same at every strength.
+they find are multiplied by this *temperature* again.
 """
 
 import math

@@ -41,7 +41,7 @@ class CorrelatedRule(Rule):
         super().__init__(model, edges)
         grouping = group_outcomes(model)
         if not edges.graphlike:
-            # BP-OSD takes Y as a fault of its own, which serves it as well as hints do.
+            # BP-OSD takes Y as a fault of its own. Hints in its place make more errors on the colour code.
             grouping = grouping.without_sections()
         self._exact = ExactWeights(model, edges, grouping)
         self._large = grouping.large
