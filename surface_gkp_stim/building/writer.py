@@ -8,10 +8,9 @@ from typing import TypeAlias
 import stim
 
 from surface_gkp_stim.building.hardware import Hardware
-from surface_gkp_stim.gkp.lattices.square import SQUARE
 from surface_gkp_stim.model.origin import origin_line
 from surface_gkp_stim.model.steps import Spread
-from surface_gkp_stim.model.tags import HEADER, LATTICE_HEADER, spread_fields
+from surface_gkp_stim.model.tags import header, shift_word, spread_fields, version_needed
 from surface_gkp_stim.model.wrap_flips import refresh_wrap_flips
 
 # The name of a strength without its "sigma_": "gkp", "p", "c", "m", "eff" or "loss".
@@ -32,7 +31,7 @@ class Writer:
         """`owners` maps every mode to the one whose noise and lattice it shares, unless given its own."""
         self._spreads = hardware.spreads(owners)
         self._facts = hardware.facts()
-        self._header = HEADER
+        self._version = 1
         self._noisy = True
         self.lines: list[str] = []
         self.stages_written: set[Stage] = set()
@@ -41,7 +40,7 @@ class Writer:
         self._skipped: list[tuple[int, int]] = []
 
     def finish(self, origin: Mapping[str, object]) -> stim.Circuit:
-        head = [self._header, origin_line({**origin, **self._facts})]
+        head = [header(self._version), origin_line({**origin, **self._facts})]
         return refresh_wrap_flips(stim.Circuit("\n".join(head + self.lines)))
 
     @contextlib.contextmanager
@@ -80,8 +79,7 @@ class Writer:
         return f"rec[{record - self.records - skipped}]"
 
     def _noise(self, name: str, word: str, first: Spread, second: Spread, targets: Iterable[object]) -> None:
-        if first.lattice != SQUARE or second.lattice != SQUARE:
-            self._header = LATTICE_HEADER
+        self._version = max(self._version, version_needed([first, second]))
         uneven = f",{spread_fields(second, first)}" if second != first else ""
         self.line(f"{name}[{word},{spread_fields(first)}{uneven}]", targets)
 
@@ -93,7 +91,7 @@ class Writer:
                     groups[spread].append(mode)
             for spread, group in groups.items():
                 self.stages_written.add(stage)
-                self._noise("I_ERROR", "shift", spread, spread, group)
+                self._noise("I_ERROR", shift_word(spread), spread, spread, group)
 
     def prepare(self, *, zero: Sequence[int] = (), plus: Sequence[int] = ()) -> None:
         self.line("R", zero)

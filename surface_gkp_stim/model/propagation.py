@@ -12,10 +12,15 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import scipy.sparse
 
+from surface_gkp_stim.gkp.wraps import p_err
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.model import steps
+from surface_gkp_stim.model.draws import Draws
+from surface_gkp_stim.model.mixtures import mean_wrap_chances
 from surface_gkp_stim.model.steps import Symbol
 from surface_gkp_stim.model.timeline import Timeline
+from surface_gkp_stim.model.width_heralds import count_draws
+from surface_gkp_stim.model.widths import WidthTable
 
 # Gate noise has variances in sixths of σ², so that is the unit that keeps them all whole.
 PARTS = 6
@@ -33,13 +38,19 @@ class Sources(NamedTuple):
     gains: scipy.sparse.csc_matrix  # (outcomes, sources) integers.
     parts: scipy.sparse.csr_matrix  # (sources, symbols): each source's variance, in σ²/PARTS.
     symbols: list[Symbol]
+    draws: Draws | None = None
 
-    def source_variances(self) -> Array:
+    def source_variances(self, *, with_drawn: bool = True) -> Array:
+        """Drawn widths count with their mean square."""
         units = [symbol.sigma**2 * symbol.stretch.factor / PARTS for symbol in self.symbols]
-        return self.parts @ np.array(units)
+        counted = [with_drawn or not symbol.drawn for symbol in self.symbols]
+        return self.parts @ (np.array(units) * counted)
 
     def outcome_variances(self) -> Array:
         return self.gains.power(2) @ self.source_variances()
+
+    def wrap_chances(self) -> Array:
+        return p_err(self.outcome_variances() ** 0.5) if self.draws is None else mean_wrap_chances(self.draws)
 
 
 class _ColumnTable:
@@ -80,6 +91,45 @@ class _ColumnTable:
         return self.handle(tuple(sorted(total.items())))
 
 
+class _DrawRecord:
+    """Numbers the draws from the last to the first, and keeps the columns that their channels reach."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._counts = count_draws(list(timeline.steps))
+        self._ends = dict(zip(self._counts, itertools.accumulate(self._counts.values()), strict=True))
+        self._size = self._counts.total()
+        self._modes = np.zeros(self._size, np.int64)
+        self._ticks = np.zeros(self._size, np.int64)
+        self._latest = np.zeros(0, np.int64)
+        self._entries = [(self._latest, self._latest, np.zeros(0))]
+
+    def draw(self, table: WidthTable, modes: tuple[int, ...], tick: int) -> None:
+        self._ends[table] -= len(modes)
+        self._latest = self._ends[table] + np.arange(len(modes))
+        self._modes[self._latest] = modes
+        self._ticks[self._latest] = tick
+
+    def reach(self, handles: list[int], quadrature: int, factor: float) -> None:
+        """For the latest draws."""
+        channels = self._latest + quadrature * self._size
+        self._entries.append((np.abs(handles), channels, np.full(len(handles), factor)))
+
+    def finish(self, sources: Sources, used: Array, num_columns: int) -> Draws | None:
+        if not self._size:
+            return None
+        columns, channels, factors = map(np.concatenate, zip(*self._entries, strict=True))
+        amounts = scipy.sparse.csr_matrix((factors, (columns, channels)), (num_columns, 2 * self._size))
+        return Draws(
+            tables=list(self._counts),
+            counts=list(self._counts.values()),
+            modes=self._modes,
+            ticks=self._ticks,
+            gains=sources.gains.tocsr(),
+            fixed=sources.source_variances(with_drawn=False),
+            amounts=amounts[used],
+        )
+
+
 class _BackwardPass:
     def __init__(self, timeline: Timeline, num_modes: int) -> None:
         self.timeline = timeline
@@ -90,10 +140,14 @@ class _BackwardPass:
         # An ideal measurement is a row past the outcomes, which no source may reach.
         self.ideal: list[tuple[steps.Step, int]] = []
         self.noise: dict[tuple[Symbol, int], list[int]] = defaultdict(list)
+        self.draws = _DrawRecord(timeline)
+        self.ticks_before = sum(isinstance(step, steps.Tick) for step in timeline.steps)
 
     def undo(self, position: int, step: steps.Step) -> None:
         slots = self.slots
         match step:
+            case steps.Tick():
+                self.ticks_before -= 1
             case steps.Shift():
                 self._shift(step)
             case steps.GateNoise():
@@ -134,12 +188,21 @@ class _BackwardPass:
 
     def _shift(self, step: steps.Shift) -> None:
         [spread] = step.spreads
+        if spread.widths is not None and step.struck:
+            self.draws.draw(spread.widths, step.struck, self.ticks_before)
         for quadrature in step.quadratures:
             handles = [self.slots[2 * mode + quadrature] for mode in step.struck]
-            self.noise[spread.in_quadrature(quadrature), PARTS] += handles
+            self._add_shifts(spread.in_quadrature(quadrature), handles, quadrature)
         if spread.lattice.diagonal:
             both = [self.table.add(self.slots[2 * mode], self.slots[2 * mode + 1]) for mode in step.struck]
-            self.noise[spread.symbol.along(spread.lattice.diagonal), PARTS] += both
+            self._add_shifts(spread.in_quadrature(steps.Q).along(spread.lattice.diagonal), both, steps.Q)
+
+    def _add_shifts(self, symbol: Symbol, handles: list[int], quadrature: int) -> None:
+        if not symbol.drawn:
+            self.noise[symbol, PARTS] += handles
+        elif symbol.sigma and handles:
+            self.noise[symbol, PARTS] += handles
+            self.draws.reach(handles, quadrature, symbol.stretch.factor)
 
     def _during_gate(self, symbol: Symbol, after: int, before: int) -> None:
         """Simpson's rule is exact here. The midpoint column is doubled to stay whole."""
@@ -194,7 +257,8 @@ class _BackwardPass:
             step, mode = self.ideal[row]
             reason = f"mode {mode} carries a shift here. Correct it without noise first, or use M[homodyne]."
             raise steps.refusal(step.text, reason)
-        return sources._replace(gains=gains[:num_outcomes])
+        sources = sources._replace(gains=gains[:num_outcomes])
+        return sources._replace(draws=self.draws.finish(sources, used, len(self.table.columns)))
 
 
 def propagate(

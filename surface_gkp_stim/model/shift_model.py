@@ -16,6 +16,7 @@ from surface_gkp_stim.model.faults import find_faults
 from surface_gkp_stim.model.propagation import PARTS, propagate
 from surface_gkp_stim.model.timeline import unroll
 from surface_gkp_stim.model.vocabulary import exact_circuit_text, parse
+from surface_gkp_stim.model.width_heralds import without_herald_block
 from surface_gkp_stim.symptoms import symptom_matrices
 
 
@@ -24,6 +25,7 @@ class ShiftModel:
 
     For independent unit normals g, the homodyne shifts are y = A·g and their wraps are n = round(y/√π).
     The detection events are H·n mod 2 and the observable flips O·n mod 2, besides any Pauli noise.
+    Where widths are drawn, each g is first multiplied by a factor of its shot, whose mean square is 1.
 
     Attributes:
         circuit: A copy of the circuit.
@@ -31,10 +33,12 @@ class ShiftModel:
         shift_matrix: A, with a row per outcome.
         detector_matrix: H, with a column per outcome.
         observable_matrix: O, with a column per outcome.
-        variances: The variance of each outcome.
+        variances: The variance of each outcome, over all draws.
         corrected_modes: For each outcome that is fed back, the mode that it corrects.
         observable_bases: "X" or "Z", for each observable that is marked with one.
         faults: What each fault flips, for this package's samplers and decoders. Its form may change.
+        draws: The same for the widths that each shot draws. None if all noise is Gaussian.
+        first_herald: The detectors from this one on tell the rows of heralded draws, and no wrap flips them.
 
     >>> model = ShiftModel(stim.Circuit('''
     ...     I[surface-gkp,version=1]
@@ -48,7 +52,7 @@ class ShiftModel:
     """
 
     def __init__(self, circuit: stim.Circuit) -> None:
-        timeline = unroll(parse(circuit))
+        timeline = unroll(without_herald_block(parse(circuit)))
         if not timeline.outcomes:
             raise InputError("The circuit has no homodyne outcome. Add one with M[homodyne] or MX[homodyne].")
         self.circuit = circuit.copy()
@@ -66,6 +70,24 @@ class ShiftModel:
         self.detector_matrix, self.observable_matrix = symptom_matrices(
             self.faults.wraps, circuit.num_detectors, circuit.num_observables
         )
+        self.draws = self._sources.draws and self._sources.draws.of_sources(noisy)
+        self.first_herald = circuit.num_detectors - (self.draws.num_heralds if self.draws else 0)
+        self._check_uniform_shifts()
+
+    def _check_uniform_shifts(self) -> None:
+        """The model knows such a shift only up to multiples of √π, so those must be harmless."""
+        if self.draws is not None:
+            flips = scipy.sparse.vstack([self.detector_matrix, self.observable_matrix]).astype(np.int64)
+            if ((flips @ self.draws.gains[:, self.draws.uniform_sources()]).data % 2).any():
+                raise InputError(
+                    "A shift of √π must flip nothing where a shift can be uniform, as in q just after RX. "
+                    "Move that drawn-shift, or give it a standard deviation."
+                )
+
+    @functools.cached_property
+    def wrap_chances(self) -> Array:
+        """The probability that each outcome wraps, over all draws."""
+        return self._sources.wrap_chances()
 
     def __reduce__(self) -> tuple[object, ...]:
         # A pickled stim.Circuit has its probabilities rounded.
@@ -96,16 +118,19 @@ class ShiftModel:
         return self.shift_matrix @ self.shift_matrix.T
 
     def exact_variances(self) -> list[str]:
-        """Each outcome's variance in terms of the circuit's noise strengths, such as `5 σ_gkp² + 59/3 σ²`."""
-        gains, parts, symbols = self._sources
+        """Each outcome's variance in terms of the circuit's noise strengths, such as `5 σ_gkp² + 59/3 σ²`.
+
+        A drawn width appears as its mean square, ⟨σ_gkp²⟩.
+        """
+        gains, parts, symbols, _ = self._sources
         values_per_name = Counter(name for name, _ in {symbol[:2] for symbol in symbols})
-        aspects = {stretch.aspect for _, _, stretch in symbols if "λ" in stretch.form}
-        labels = [
-            stretch.form.replace("λ", f"λ[{stretch.aspect!r}]" if len(aspects) > 1 else "λ").format(
-                (f"σ_{name}" if name else "σ") + (f"[{sigma!r}]" if values_per_name[name] > 1 else "") + "²"
-            )
-            for name, sigma, stretch in symbols
-        ]
+        aspects = {symbol.stretch.aspect for symbol in symbols if "λ" in symbol.stretch.form}
+        labels = []
+        for name, sigma, stretch, drawn in symbols:
+            value = f"[{sigma:.6g}]" if drawn else f"[{sigma!r}]"
+            square = (f"σ_{name}" if name else "σ") + (value if values_per_name[name] > 1 else "") + "²"
+            form = stretch.form.replace("λ", f"λ[{stretch.aspect!r}]" if len(aspects) > 1 else "λ")
+            labels.append(form.format(f"⟨{square}⟩" if drawn else square))
 
         @functools.cache
         def term(symbol: int, amount: int) -> str:

@@ -3,12 +3,14 @@
 A *slot* is one quadrature of one mode: 2·mode for q and 2·mode + 1 for p.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from surface_gkp_stim.gkp.lattices.lattice import Lattice, Stretch
 from surface_gkp_stim.inputs import InputError
+from surface_gkp_stim.model.widths import WidthTable
 
 Q, P = 0, 1
 QUADRATURES = "qp"
@@ -20,6 +22,7 @@ class Symbol(NamedTuple):
     name: str
     sigma: float
     stretch: Stretch = Stretch()
+    drawn: bool = False  # Then `sigma` is the root mean square of a width that each shot draws.
 
     def along(self, stretch: Stretch) -> "Symbol":
         return self._replace(stretch=stretch)
@@ -30,9 +33,18 @@ class Spread(NamedTuple):
 
     symbol: Symbol
     lattice: Lattice
+    widths: WidthTable | None = None
 
     def in_quadrature(self, quadrature: int) -> Symbol:
-        return self.symbol.along(self.lattice.p if quadrature else self.lattice.q)
+        symbol = self.symbol.along(self.lattice.p if quadrature else self.lattice.q)
+        if self.widths is None:
+            return symbol
+        return symbol._replace(sigma=math.sqrt(self.widths.mean_variance(quadrature)))
+
+
+def drawn_spread(name: str, widths: WidthTable, lattice: Lattice) -> Spread:
+    mean_variance = (widths.mean_variance(Q) + widths.mean_variance(P)) / 2
+    return Spread(Symbol(name, math.sqrt(mean_variance), drawn=True), lattice, widths)
 
 
 class Coupling(NamedTuple):
@@ -78,6 +90,10 @@ class HeraldedNoise(PauliNoise):
 
 class WrapFlip(Step):
     """A wrap's stand-in for plain Stim."""
+
+
+class WidthHerald(Step):
+    """One bit of the row that a draw took, or its detector."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,7 @@ def strengths_in(program: steps.Program) -> dict[str, set[float]]:
     """The values of each noise key. `sigma` covers all that have no key of their own."""
     found: dict[str, set[float]] = defaultdict(set)
     for step in steps.distinct(program):
-        for (name, sigma, _), _ in step.spreads if isinstance(step, steps.GaussianNoise) else ():
+        for (name, sigma, *_), *_ in step.spreads if isinstance(step, steps.GaussianNoise) else ():
             found[f"sigma_{name}" if f"sigma_{name}" in _APART else "sigma"].add(sigma)
             if f"sigma_{name}" in STAGE_KEYS:
                 found[f"sigma_{name}"].add(sigma)

@@ -6,11 +6,10 @@ from typing import Any, TypeAlias
 import stim
 
 from surface_gkp_stim.gkp.lattices.lattice import Lattice
-from surface_gkp_stim.gkp.lattices.square import SQUARE
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model import steps
-from surface_gkp_stim.model.steps import Coupling, P, Program, Q, Repeat, Step
-from surface_gkp_stim.model.tags import HEADER, LATTICE_HEADER, Tag
+from surface_gkp_stim.model.steps import Coupling, P, Program, Q, Repeat, Spread, Step
+from surface_gkp_stim.model.tags import Tag, header, version_needed
 
 MAX_MODES = 1_000_000
 MAX_MEASUREMENTS = 1_500_000
@@ -35,18 +34,26 @@ def parse(circuit: stim.Circuit) -> Program:
         # First, so that a newer format is refused for its version and not for a new word.
         _read_instruction(item)  # type: ignore[arg-type]
         program = _read_block(circuit)
-        if Tag(item.tag).version() == 1 and lattices_in(program) - {SQUARE}:
-            raise InputError(f"Lattices came with format version 2. Write the header as {LATTICE_HEADER}.")
+        if Tag(item.tag).version() < (needed := version_needed(spreads_in(program))):
+            news = "Lattices" if needed == 2 else "Drawn widths"
+            raise InputError(
+                f"{news} came with format version {needed}. Write the header as {header(needed)}."
+            )
         return program
     raise InputError(
-        f"The circuit has no {HEADER} line, so it is a plain qubit circuit. "
+        f"The circuit has no {header()} line, so it is a plain qubit circuit. "
         "Put it on GKP qubits with `surface-gkp lift`, or add that line to a hand-tagged circuit."
     )
 
 
-def lattices_in(program: Program) -> set[Lattice]:
+def spreads_in(program: Program) -> list[Spread]:
+    """The distinct ones, in the order of first use."""
     noises = (step for step in steps.distinct(program) if isinstance(step, steps.GaussianNoise))
-    return {spread.lattice for step in noises for spread in step.spreads}
+    return list(dict.fromkeys(spread for step in noises for spread in step.spreads))
+
+
+def lattices_in(program: Program) -> set[Lattice]:
+    return {spread.lattice for spread in spreads_in(program)}
 
 
 def _is_header(item: stim.CircuitInstruction | stim.CircuitRepeatBlock) -> bool:
@@ -207,6 +214,16 @@ def _shift(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any
     return steps.Shift(**common, spreads=(spread,), struck=_modes(instruction), quadratures=quadratures)
 
 
+def _drawn_shift(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    spread = tag.dephasing() if tag.word == "dephasing" else tag.drawn_shift()
+    return steps.Shift(**common, spreads=(spread,), struck=_modes(instruction), quadratures=(Q, P))
+
+
+def _width_herald(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
+    lookbacks = _lookbacks(instruction.targets_copy())
+    return steps.WidthHerald(text=common["text"], results=common["results"], lookbacks=lookbacks)
+
+
 def _gate_noise(instruction: stim.CircuitInstruction, tag: Tag, common: dict[str, Any]) -> Step:
     modes = _modes(instruction)
     first = tag.spread()
@@ -284,6 +301,8 @@ _READERS: dict[tuple[str, str], _Meaning] = {
     **_each("OBSERVABLE_INCLUDE", [""], _observable),
     **_each("X_ERROR Z_ERROR", ["wrap"], lambda _, tag, common: steps.WrapFlip(**common)),
     **_each("I_ERROR", ["shift"], _shift),
+    **_each("I_ERROR", ["drawn-shift", "dephasing"], _drawn_shift),
+    **_each("MPAD DETECTOR", ["herald"], _width_herald),
     **_each("II_ERROR", ["sum-noise", "inverse-sum-noise", "cz-noise", "inverse-cz-noise"], _gate_noise),
     **_each("CX CZ", ["", "inverse"], _controlled),
     **_each("CY", [""], _controlled),

@@ -1,4 +1,4 @@
-"""Writes each wrap's stand-in for plain Stim: an independent flip with probability p_err."""
+"""Writes each wrap's stand-in for plain Stim: an independent flip, with the probability that it wraps."""
 
 import itertools
 from collections import defaultdict
@@ -7,14 +7,13 @@ from typing import cast
 
 import stim
 
-from surface_gkp_stim.gkp.wraps import p_err
-from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model import steps
 from surface_gkp_stim.model.faults import flip_name
 from surface_gkp_stim.model.loops import shorten_loops
-from surface_gkp_stim.model.propagation import propagate
+from surface_gkp_stim.model.propagation import Sources, propagate
 from surface_gkp_stim.model.timeline import Timeline, unroll
 from surface_gkp_stim.model.vocabulary import parse, repeat_head
+from surface_gkp_stim.model.width_heralds import herald_lines, split_herald_block
 
 _MARGINS = (1, 2, 4)
 
@@ -27,13 +26,13 @@ def fold_repeats(iterations: Iterable[tuple[list[str], int]], tag: str) -> Itera
 
 
 def refresh_wrap_flips(circuit: stim.Circuit) -> stim.Circuit:
-    """A copy of a tagged circuit whose `[wrap]` flips follow from its shift noise.
+    """A copy of a tagged circuit whose `[wrap]` flips and `[herald]` lines follow from its shift noise.
 
     Only plain Stim reads those flips. Use this after writing or editing tags by hand.
     """
-    program = parse(circuit)
-    short, timeline, variances = _variances(program, circuit.num_qubits)
-    probabilities = p_err(variances**0.5).tolist()
+    program, _ = split_herald_block(parse(circuit))
+    short, timeline, sources = _shortened(program, circuit.num_qubits)
+    probabilities = sources.wrap_chances().tolist()
     positions = itertools.count()
 
     def flips(position: int) -> Iterator[str]:
@@ -57,17 +56,17 @@ def refresh_wrap_flips(circuit: stim.Circuit) -> stim.Circuit:
                 lines.append(item.text)
         return lines
 
-    return stim.Circuit("\n".join(render(short, program)))
+    return stim.Circuit("\n".join([*render(short, program), *herald_lines(program)]))
 
 
-def _variances(program: steps.Program, num_modes: int) -> tuple[steps.Program, Timeline, Array]:
-    """The program with its loops as short as is exact, and the timeline and outcome variances of that."""
+def _shortened(program: steps.Program, num_modes: int) -> tuple[steps.Program, Timeline, Sources]:
+    """The program with its loops as short as is exact, and the timeline and sources of that."""
     for margin in _MARGINS:
         if short := shorten_loops(program, margin):
             timeline = unroll(short.program)
             starts = {start for cut in short.cuts for start in (cut.first, cut.second)}
             sources, futures = propagate(timeline, num_modes, starts)
             if all(cut.is_exact(futures) for cut in short.cuts):
-                return short.program, timeline, sources.outcome_variances()
+                return short.program, timeline, sources
     timeline = unroll(program)
-    return program, timeline, propagate(timeline, num_modes)[0].outcome_variances()
+    return program, timeline, propagate(timeline, num_modes)[0]

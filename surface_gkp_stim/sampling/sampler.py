@@ -12,6 +12,7 @@ from surface_gkp_stim.gkp.units import lattice_spacing
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array, InputError, shot_count, whole_number
 from surface_gkp_stim.model.shift_model import ShiftModel, require_model
+from surface_gkp_stim.sampling.drawn_widths import compile_width_sampler
 from surface_gkp_stim.sampling.homodyne import HomodyneSampler
 from surface_gkp_stim.sampling.kernels import Blocks, SamplerTables, sample_blocks
 from surface_gkp_stim.sampling.normals import STATE_WORDS
@@ -32,13 +33,15 @@ class BlockSampler:
             )
         values_per_shot = model.num_outcomes + model.num_detectors + model.num_observables
         self.capacity = chunk_size(values_per_shot, chunk_scale)
+        normals = model.shift_matrix.shape[1] + (model.draws.size if model.draws else 0)
         self.tables = SamplerTables(
             shifts=rows_of(model.shift_matrix / SQRT_PI),
-            detectors=rows_of(model.detector_matrix),
+            detectors=rows_of(model.detector_matrix[: model.first_herald]),
             observables=rows_of(model.observable_matrix),
-            normals=aligned_zeros(padded(model.shift_matrix.shape[1]), LANES),
+            normals=aligned_zeros(padded(normals), LANES),
             wraps=np.zeros(model.num_outcomes, np.uint16),
             parities=np.zeros(max(model.num_detectors, model.num_observables), np.uint16),
+            drawn=compile_width_sampler(model.draws) if model.draws else None,
         )
         self.buffers = Blocks(
             residues=aligned_zeros(self.capacity // LANES, model.num_outcomes, LANES),
@@ -64,7 +67,7 @@ class BlockSampler:
         detection_events, observables = detection_events[:shots], observables[:shots]
         if self._paulis is not None:
             more_events, more_flips = self._paulis.sample(shots, separate_observables=True)
-            detection_events ^= more_events
+            detection_events[:, : more_events.shape[1]] ^= more_events
             observables ^= more_flips
         return Blocks(residues, detection_events, observables)
 

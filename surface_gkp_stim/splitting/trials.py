@@ -1,8 +1,8 @@
 """Decodes shots that are given by their unit normals, with their noise inflated.
 
-A shot has a normal for each Gaussian source, and one for each Pauli error, which happens when its normal
-passes a threshold. Inflating multiplies the normals of each *group* by a factor. The decoder stays that of
-the true noise, and sees residues and detection events as always.
+A shot has a normal for each Gaussian source, one for each draw of a width, and one for each Pauli error,
+which happens when its normal passes a threshold. Inflating multiplies the normals of each *group* by a
+factor. The decoder stays that of the true noise, and sees residues and detection events as always.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from surface_gkp_stim.decoding.method import Method
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.pauli_errors import pauli_errors
 from surface_gkp_stim.model.shift_model import ShiftModel
+from surface_gkp_stim.sampling.drawn_widths import quantile_rows
 from surface_gkp_stim.sampling.kernels import Blocks, SamplerTables, read_out
 from surface_gkp_stim.sampling.normals import STATE_WORDS, fill_normals
 from surface_gkp_stim.sampling.sampler import BlockSampler
@@ -29,7 +30,7 @@ _GROUP_RATIO = 1.5
 
 
 class Normals(NamedTuple):
-    """Per normal: the Gaussian sources come first, and then the Pauli errors."""
+    """Per normal: the Gaussian sources come first, then the draws, and then the Pauli errors."""
 
     groups: Array
     # Per Pauli error.
@@ -45,7 +46,7 @@ class Trials:
         shifts = abs(model.shift_matrix).tocsc()
         widths = np.minimum.reduceat(shifts.data, shifts.indptr[:-1]) if shifts.nnz else np.zeros(0)
         thresholds = -scipy.special.ndtri([error.probability for error in errors])
-        groups = _group([widths, 1 / np.maximum(thresholds, 1)])
+        groups = _group([widths, _draw_widths(model), 1 / np.maximum(thresholds, 1)])
         self._normals = Normals(
             groups.astype(np.uint32),
             thresholds.astype(np.float32),
@@ -58,7 +59,9 @@ class Trials:
         symptoms = [error.symptom for error in errors]
         flips = symptom_matrices(symptoms, model.num_detectors, model.num_observables)
         self._tables = sampler.tables._replace(
-            detectors=rows_of(scipy.sparse.hstack([model.detector_matrix, flips[0]])),
+            detectors=rows_of(
+                scipy.sparse.hstack([model.detector_matrix, flips[0]], "csr")[: model.first_herald]
+            ),
             observables=rows_of(scipy.sparse.hstack([model.observable_matrix, flips[1]])),
             normals=aligned_zeros(self.size, LANES),
             wraps=np.zeros(model.num_outcomes + len(errors), np.uint16),
@@ -91,6 +94,14 @@ class Trials:
             failed[start * LANES : (start + count) * LANES] = (predicted != out.observables).any(axis=1)
         self.decodes += len(failed)
         return failed
+
+
+def _draw_widths(model: ShiftModel) -> Array:
+    """As for a Pauli error, a draw counts as narrower the further its normal must go for its worst row."""
+    if model.draws is None:
+        return np.zeros(0)
+    reaches = [float(quantile_rows(table)["start"][-1]) for table in model.draws.tables]
+    return 1 / np.maximum(model.draws.per_draw(reaches), 1)
 
 
 def _group(kinds: list[Array]) -> Array:

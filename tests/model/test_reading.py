@@ -14,7 +14,7 @@ READOUT = "\nM[homodyne] 0"
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("I[surface-gkp,version=3]", "version 3.*Upgrade"),
+        ("I[surface-gkp,version=4]", "version 4.*Upgrade"),
         ("I[surface-gkp]", "needs a version"),
         ("SQRT_X 0", "SQRT_X has no meaning"),
         ("CX[mystery] 0 1", "unknown tag 'mystery'"),

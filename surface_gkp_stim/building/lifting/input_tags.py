@@ -12,6 +12,8 @@ from surface_gkp_stim.model.vocabulary import HERALDED_NOISE, words_of
 
 _HAVE_INVERSE = ("CX", "CZ", "H")
 _NEAR = 0.8
+# Other tools use these words of ours too, so on a qubit circuit they are no slips.
+_COMMON_WORDS = ("dephasing", "drawn-shift", "herald")
 
 
 class InputTag(NamedTuple):
@@ -70,7 +72,7 @@ def _nearest_own_word(name: str, word: str) -> str | None:
     if name == "REPEAT":
         return None
     gate = stim.gate_data(name)
-    words = [word for word in words_of(name) if word]
+    words = [word for word in words_of(name) if word and word not in _COMMON_WORDS]
     words += ["basis"] * (name == "OBSERVABLE_INCLUDE") + ["inverse"] * gate.is_unitary
     words += ["ideal"] * (gate.is_unitary or gate.is_reset or gate.produces_measurements)
     shortened = [own for own in words if len(word) >= 3 and (own.startswith(word) or word.startswith(own))]

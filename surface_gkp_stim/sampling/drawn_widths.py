@@ -1,0 +1,73 @@
+"""Draws the widths of a shot. Each draw is one more unit normal, cut at the quantiles of its table."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+import scipy.special
+
+from surface_gkp_stim.compiled.jit import inlined
+from surface_gkp_stim.compiled.lanes import lane_bits, load, sqrt, store, to_integer
+from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.model.draws import Draws
+from surface_gkp_stim.model.width_lanes import ROW, WidthLanes, choose_row, compile_widths, sum_channels
+from surface_gkp_stim.model.widths import UNIFORM, WidthTable
+
+# A Gaussian this wide is uniform over a cell to 3 parts in 10⁷, and the model has checked that its whole
+# multiples of √π flip nothing. A wider one would only make the moves of a descent less likely to be kept.
+_UNIFORM_SIGMA = 1.6
+
+
+class WidthSampler(NamedTuple):
+    widths: WidthLanes  # Each sum is a source's variance over its mean.
+    heralds: Array  # Per herald, a bit for each lane.
+
+
+def quantile_rows(table: WidthTable) -> Array:
+    """From the narrowest to the widest, so that a larger normal is always a worse state."""
+    sigmas = np.array([table.q, table.p])
+    variances = np.where(sigmas == UNIFORM, _UNIFORM_SIGMA, sigmas) ** 2
+    chances = np.array(table.chances)
+    numbers = np.arange(len(chances))
+    rows = [(1 - table.outliers) * chances, *variances, numbers]
+    # An outlier keeps the herald of the row whose place it takes.
+    outliers = [table.outliers * chances, *np.full_like(variances, table.outlier_sigma**2), numbers]
+    chance, q, p, number = np.hstack([rows, outliers])
+
+    order = np.argsort(q + p, kind="stable")
+    order = order[chance[order] > 0]
+    # Sums from the top keep the precision of the rarest rows.
+    from_here_on = np.cumsum(chance[order][::-1])[::-1]
+    starts = -scipy.special.ndtri(np.minimum(from_here_on, 1))
+    return np.array(list(zip(starts, q[order], p[order], number[order], strict=True)), ROW)
+
+
+def compile_width_sampler(draws: Draws) -> WidthSampler:
+    means = draws.mean_variances()
+    rows = [quantile_rows(table) for table in draws.tables]
+    widths = compile_widths(draws, rows, draws.fixed / means, scipy.sparse.diags(1 / means) @ draws.amounts)
+    return WidthSampler(widths, np.zeros(draws.num_heralds, np.uint16))
+
+
+@inlined
+def apply_widths(sampler: WidthSampler, normals: Array) -> None:
+    """Scales the normals of the sources, which come first, by what those of the draws after them say."""
+    widths = sampler.widths
+    sources = len(widths.constants)
+    for table in widths.tables:
+        draws = range(table["first_draw"], table["draws_end"])
+        if table["dephasing"]:
+            variance = widths.rows[table["first_row"]]["q"]
+            for draw in draws:
+                angle = load(normals, sources + draw)
+                store(widths.channels, draw, angle * angle * variance)
+            continue
+        heralds = sampler.heralds[table["first_herald"] :]
+        herald = 0
+        for draw in draws:
+            number = to_integer(choose_row(widths, table, draw, load(normals, sources + draw)))
+            for bit in range(table["herald_bits"]):
+                heralds[herald] = lane_bits(number >> bit & 1 > 0)
+                herald += 1
+    for source in range(sources):
+        store(normals, source, load(normals, source) * sqrt(sum_channels(widths, source)))
