@@ -23,7 +23,13 @@ from surface_gkp_stim.building.codes.table import (
     PERIODIC_CODE,
 )
 from surface_gkp_stim.building.schemes.scheme import Cost
-from surface_gkp_stim.building.schemes.table import DEFAULT_SCHEME, SCHEMES, scheme_named
+from surface_gkp_stim.building.schemes.table import (
+    DEFAULT_SCHEME,
+    SCHEMES,
+    check_drawn_noises,
+    require_taken,
+    scheme_named,
+)
 from surface_gkp_stim.building.spec import BOUNDARIES, VARIANT, CircuitSpec, circuit_options
 from surface_gkp_stim.inputs import InputError, one_of, whole_number
 from surface_gkp_stim.options import pick
@@ -145,6 +151,7 @@ class Design:
             boundary=(spec.boundary or BOUNDARIES[0]) if "boundary" in self._scheme.takes else None,
         )
         self.noises = self.spec.hardware.noises
+        check_drawn_noises(self.noises, scheme)
         self._scheme.check(self._code, self.spec)
         self.timed_stages = self._scheme.timed_stages
         self.facts = {"scheme": scheme, "d": chosen.facts["d"]} | self.spec.variants() | chosen.facts
@@ -161,10 +168,7 @@ def _check_variants(spec: CircuitSpec, scheme: str) -> None:
     for name, value in spec.variants().items():
         if choices[name]:
             one_of(name, value, choices[name])
-        if name not in SCHEMES[scheme].takes:
-            takers = ", ".join(other for other in SCHEMES if name in SCHEMES[other].takes)
-            takers = " and ".join(takers.rsplit(", ", 1))
-            raise InputError(f"{name} applies to {takers} only, not to {scheme}. Drop {name}.")
+        require_taken(name, scheme, lambda each: each.takes)
 
 
 def cost_at(facts: Mapping[str, Any], distance: int) -> Cost | None:

@@ -4,7 +4,8 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-from surface_gkp_stim.building.noise import Noise, added_strengths, device_of, require_noise, shared_sigma
+from surface_gkp_stim.building.drawn_noise import drawn_spreads
+from surface_gkp_stim.building.noise import Noise, added_strengths, noise_facts, require_noise, shared_sigma
 from surface_gkp_stim.gkp.lattices.lattice import Lattice
 from surface_gkp_stim.gkp.lattices.table import choose_lattice, lattice_facts
 from surface_gkp_stim.inputs import InputError
@@ -34,7 +35,7 @@ class Hardware:
         return [self.noise, *self.mode_noise.values()]
 
     def facts(self) -> dict[str, Any]:
-        return lattice_facts(self._lattice) | device_of(self.noise)
+        return lattice_facts(self._lattice) | noise_facts(self.noise)
 
     def spreads(self, owners: Mapping[int, int]) -> dict[int, dict[str, Spread]]:
         """For each mode, and each stage that has any noise to write."""
@@ -42,7 +43,7 @@ class Hardware:
             for mode in chosen.keys() - owners.keys():
                 raise InputError(f"{name} names mode {mode!r}, which is not a GKP mode of this circuit.")
         return {
-            mode: _by_stage(
+            mode: spreads_by_stage(
                 self.mode_noise.get(mode, self.mode_noise.get(owner, self.noise)),
                 self._mode_lattice.get(mode, self._mode_lattice.get(owner, self._lattice)),
             )
@@ -51,10 +52,12 @@ class Hardware:
 
 
 @functools.lru_cache
-def _by_stage(noise: Noise, lattice: Lattice) -> dict[str, Spread]:
+def spreads_by_stage(noise: Noise, lattice: Lattice) -> dict[str, Spread]:
     named = shared_sigma(noise) is None
     symbols = {stage: Symbol(stage * named, getattr(noise, f"sigma_{stage}")) for stage in "pcm"}
     for key, sigma in ({"sigma_gkp": noise.sigma_gkp} | added_strengths(noise)).items():
         name = key.removeprefix("sigma_")
         symbols[name] = Symbol(name, sigma)
-    return {stage: Spread(symbol, lattice) for stage, symbol in symbols.items()}
+    return {stage: Spread(symbol, lattice) for stage, symbol in symbols.items()} | drawn_spreads(
+        noise, lattice
+    )

@@ -9,6 +9,7 @@ from surface_gkp_stim.building.noise import Noise, warn_of_untimed_stages
 from surface_gkp_stim.building.schemes.table import DEFAULT_SCHEME, SCHEMES, scheme_named
 from surface_gkp_stim.building.spec import CODE, HARDWARE, PER_MODE, VARIANT, CircuitSpec, circuit_options
 from surface_gkp_stim.model.origin import split_origin
+from surface_gkp_stim.model.strengths import DRAWN_ID
 from surface_gkp_stim.options import takes_options
 
 BUILD_OPTIONS = circuit_options(CODE, HARDWARE, PER_MODE, VARIANT, schemes=SCHEMES)
@@ -35,6 +36,7 @@ def surface_gkp_circuit(*, noise: Noise, scheme: str = DEFAULT_SCHEME, **options
 def read_origin(circuit: stim.Circuit) -> dict[str, Any]:
     """How a circuit was made. Its rounds are counted, since people edit the length of a loop."""
     facts, _ = split_origin(circuit)
+    facts.pop(DRAWN_ID, None)
     if "d" in facts and (scheme := scheme_named(facts.get("scheme"))):
         facts["r"] = _count_time_steps(circuit) - scheme.closing_rounds * ("basis" not in facts)
     return facts

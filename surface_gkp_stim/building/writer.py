@@ -8,12 +8,15 @@ from typing import TypeAlias
 import stim
 
 from surface_gkp_stim.building.hardware import Hardware
+from surface_gkp_stim.gkp.device import DRAWN_KEYS
 from surface_gkp_stim.model.origin import origin_line
 from surface_gkp_stim.model.steps import Spread
+from surface_gkp_stim.model.strengths import DEPHASING, DRAWN_ID, drawn_tags_id
 from surface_gkp_stim.model.tags import header, shift_word, spread_fields, version_needed
 from surface_gkp_stim.model.wrap_flips import refresh_wrap_flips
 
-# The name of a strength without its "sigma_": "gkp", "p", "c", "m", "eff" or "loss".
+# The name of a strength without its "sigma_": "gkp", "p", "c", "m", "eff" or "loss". Swap-outs have
+# "swap_plus" and "swap_zero", and the dephasing of a stage has a name such as "phi_c".
 Stage: TypeAlias = str
 Pair: TypeAlias = tuple[int, int]
 
@@ -40,7 +43,10 @@ class Writer:
         self._skipped: list[tuple[int, int]] = []
 
     def finish(self, origin: Mapping[str, object]) -> stim.Circuit:
-        head = [header(self._version), origin_line({**origin, **self._facts})]
+        facts = {**origin, **self._facts}
+        if facts.keys() & set(DRAWN_KEYS):
+            facts[DRAWN_ID] = drawn_tags_id("\n".join(self.lines))
+        head = [header(self._version), origin_line(facts)]
         return refresh_wrap_flips(stim.Circuit("\n".join(head + self.lines)))
 
     @contextlib.contextmanager
@@ -83,7 +89,12 @@ class Writer:
         uneven = f",{spread_fields(second, first)}" if second != first else ""
         self.line(f"{name}[{word},{spread_fields(first)}{uneven}]", targets)
 
-    def shift(self, modes: Iterable[int], stage: Stage) -> None:
+    def shift(self, modes: Sequence[int], stage: Stage) -> None:
+        """The stage's own noise, and then its dephasing."""
+        self._shift(modes, stage)
+        self._shift(modes, f"{DEPHASING}_{stage}")
+
+    def _shift(self, modes: Iterable[int], stage: Stage) -> None:
         if self._noisy:
             groups = defaultdict(list)
             for mode in modes:
@@ -96,6 +107,8 @@ class Writer:
     def prepare(self, *, zero: Sequence[int] = (), plus: Sequence[int] = ()) -> None:
         self.line("R", zero)
         self.line("RX", plus)
+        self.shift(zero, "swap_zero")
+        self.shift(plus, "swap_plus")
         self.shift([*zero, *plus], "gkp")
 
     def couple(self, gate: str, pairs: Sequence[Pair], head: str = "") -> None:
@@ -107,6 +120,7 @@ class Writer:
                 groups[self._spreads[a]["c"], self._spreads[b]["c"]].append((a, b))
             for (first, second), group in groups.items():
                 self._noise("II_ERROR", _GATE_NOISE[gate], first, second, flat(group))
+        self._shift([mode for pair in pairs for mode in pair], f"{DEPHASING}_c")
 
     def measure(self, name: str, targets: Sequence[object]) -> range:
         """Writes a measurement, and returns the places of its results in the record."""

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    check_output(options.out, *(options.checks or ()))
+    check_output(options.out, options.sources, *(options.checks or ()))
     noise = Noise(**pick(vars(options), NOISE_OPTIONS)) if options.count else read_noise(options)
     design = Design(CircuitSpec(noise=noise, **pick(vars(options), BUILD_OPTIONS)))
     if options.count:

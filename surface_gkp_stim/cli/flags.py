@@ -16,6 +16,7 @@ _METAVARS = {
     "distance": "D",
     "checks": "FILE",
     "circuits": "FILE",
+    "sources": "FILE",
     "scheduler": "ADDRESS",
     int: "N",
     float: "X",
@@ -44,9 +45,9 @@ def _reading(option: Option, takes_list: bool) -> dict[str, Any]:
     if option.name == "checks":
         # One code may take two files, so each code of a grid has the flag again.
         return {"metavar": metavar, "nargs": "+", "action": "append" if takes_list else "store"}
-    if takes_list and kind in (distance, float):
-        kind = distance_range if kind is distance else number_range
-        return {"metavar": metavar, "type": kind, "nargs": "+", "action": _JoinRanges}
+    ranges: dict[Any, Any] = {distance: distance_range, int: whole_range, float: number_range}
+    if takes_list and kind in ranges:
+        return {"metavar": metavar, "type": ranges[kind], "nargs": "+", "action": _JoinRanges}
     reading = {"metavar": metavar, "type": kind, "choices": option.choices or None}
     return reading | (MANY if takes_list else {})
 
@@ -111,7 +112,11 @@ def distance_range(text: str) -> list[Any]:
     """The same for distances, where the step is 2 unless given."""
     if re.search("[xX×]", text):
         return [distance(text)]
-    values = number_range(f"{text}:2" if text.count(":") == 1 else text)
+    return whole_range(text, step=2)
+
+
+def whole_range(text: str, step: int = 1) -> list[int]:
+    values = number_range(f"{text}:{step}" if text.count(":") == 1 else text)
     if not all(value.is_integer() for value in values):
         raise argparse.ArgumentTypeError(f"expected whole numbers, but got {text!r}")
     return [int(value) for value in values]

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from surface_gkp_stim.building.noise import NOISE_OPTIONS, Noise
+from surface_gkp_stim.building.sources.files import read_source_table
 from surface_gkp_stim.cli.flags import MANY, add_flags, number_range
 from surface_gkp_stim.decoding.spec import DECODER_SETTINGS
 from surface_gkp_stim.inputs import InputError, real_number
@@ -40,6 +41,9 @@ def read_grid(options: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `sweep` that choose its circuits."""
     noise = pick(vars(options), NOISE_OPTIONS)
     axes = {name: given if isinstance(given, list) else [given] for name, given in noise.items()}
+    if "sources" in axes:
+        # Each file is read once, so it may be a pipe, and gives its notices once.
+        axes["sources"] = list(map(read_source_table, axes["sources"]))
     keywords = {
         PLURALS.get(name, name): given for name, given in pick(vars(options), [*AXES, OWN_CIRCUITS]).items()
     }

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    check_output(options.out, options.circuit)
+    check_output(options.out, options.circuit, options.sources)
     lifted = lift(
         read_circuit(options.circuit), noise=read_noise(options), **pick(vars(options), LIFT_OPTIONS)
     )

@@ -5,13 +5,16 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from surface_gkp_stim.inputs import InputError, real_number
+from surface_gkp_stim.inputs import InputError, real_number, shot_count
 
 
 class Figure(NamedTuple):
-    """`variance` grows with the noise. For times, and for loss, it is so only up to a factor."""
+    """`variance` grows with the noise. For times, and for loss, it is so only up to a factor.
 
-    strength: str  # The standard deviation that it sets.
+    For the figures of drawn widths, it only puts their values in order of noise.
+    """
+
+    strength: str  # The standard deviation that it sets, if it sets one.
     low: float
     high: float
     variance: Callable[[float], float]
@@ -34,6 +37,11 @@ FIGURES = {
     "t_prep": _duration("sigma_p"),
     "t_gate": _duration("sigma_c"),
     "t_readout": _duration("sigma_m"),
+    "multiplex": Figure("", 1, 10**6, lambda n: 1 / n, lambda v: 1 / v),
+    "swap_out": Figure("", 0, 1, float, float),
+    "outliers": Figure("", 0, 1, float, float),
+    "outlier_sigma": Figure("", 0, 100, lambda sigma: sigma**2, math.sqrt),
+    "t_phi": Figure("", 1e-30, 1e30, lambda t: 1 / t, lambda v: 1 / v),
 }
 # The strengths that have keys of their own, each under the name of the figure that gives it.
 ADDED_STRENGTHS = {
@@ -46,10 +54,20 @@ DURATIONS = ("t_prep", "t_gate", "t_readout")
 COMPANIONS = dict.fromkeys(DURATIONS, "t1") | {"loss": "amplify"}
 AMPLIFIERS = ("before", "after")
 DEVICE_KEYS = (*FIGURES, "amplify")
+# The noise whose widths each shot draws: its numbers, and all that metadata says of it.
+DRAWN_FIGURES = ("multiplex", "swap_out", "outliers", "outlier_sigma", "t_phi")
+DRAWN_KEYS = ("sources", "sources_file", "unheralded", *DRAWN_FIGURES)
 
 
 def checked_figure(name: str, value: object) -> float:
+    if name == "multiplex":
+        return shot_count(name, value, 1, int(FIGURES[name].high))
     return real_number(name, value, FIGURES[name].low, FIGURES[name].high)
+
+
+def phase_variance(duration: float, t_phi: float) -> float:
+    """φ², of the angle by which a mode turns. Coherence between Fock states 0 and 1 falls as exp(−t/T_φ)."""
+    return 2 * duration / t_phi
 
 
 def sigma_of(name: str, device: Mapping[str, Any]) -> float:

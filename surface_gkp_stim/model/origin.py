@@ -9,7 +9,7 @@ import stim
 
 _PREFIX = "note=origin,"
 # These hold a user's own text. It is percent-encoded, since a tag gives , = ] and others a meaning.
-_USERS_TEXT = ("checks_file", "ideal_tag")
+_USERS_TEXT = ("checks_file", "ideal_tag", "sources_file")
 
 
 def origin_line(facts: Mapping[str, object]) -> str:
@@ -39,6 +39,6 @@ def _value(key: str, text: str) -> object:
         return unquote(text)
     if re.fullmatch(r"[0-9]{1,18}", text):
         return int(text)
-    if re.fullmatch(r"[0-9]{1,18}(\.[0-9]+)?(e[-+][0-9]{2})?", text):
+    if re.fullmatch(r"[0-9]{1,18}(\.[0-9]+)?(e[-+][0-9]{2,3})?", text):
         return float(text)
     return text == "True" or text

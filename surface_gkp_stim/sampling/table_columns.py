@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from surface_gkp_stim.inputs import COMMENT, FilePath, InputError, some_of
 from surface_gkp_stim.sampling.summary_rows import is_summary_label
-from surface_gkp_stim.sampling.text_lines import DELIMITERS, NUMBER, TextLine, split_cells
+from surface_gkp_stim.text_lines import DELIMITERS, NUMBER, TextLine, split_cells
 
 # As in m2 and M_02.
 _MEASUREMENT = re.compile(r"m[_ ]?([0-9]{1,9})", re.IGNORECASE)

@@ -14,7 +14,7 @@ from numpy.dtypes import StringDType
 from surface_gkp_stim.inputs import COMMENT, Array, FilePath, InputError
 from surface_gkp_stim.sampling.shots import MAX_BYTES, ShotTable
 from surface_gkp_stim.sampling.table_columns import ColumnFinder, counts_up, is_id_name
-from surface_gkp_stim.sampling.text_lines import (
+from surface_gkp_stim.text_lines import (
     DELIMITERS,
     NUMBER,
     LineBatch,

@@ -96,7 +96,7 @@ def test_noise_is_still_a_plain_value():
 @given(st.sampled_from(sorted(FIGURES)), st.floats(0.01, 0.99), st.floats(1.001, 1.01))
 def test_widths_go_there_and_back_and_grow_with_the_noise(name, value, factor):
     assert from_width(name, to_width(name, value)) == pytest.approx(value, rel=1e-9)
-    is_better = name in ("mean_photons", "efficiency", "t1")
+    is_better = name in ("mean_photons", "efficiency", "t1", "t_phi", "multiplex")
     assert (to_width(name, value * factor) < to_width(name, value)) == is_better
 
 

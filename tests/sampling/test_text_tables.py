@@ -10,8 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from surface_gkp_stim import text_lines
 from surface_gkp_stim.inputs import InputError
-from surface_gkp_stim.sampling import text_lines, text_tables
+from surface_gkp_stim.sampling import text_tables
 from surface_gkp_stim.sampling.record_files import read_with_ids
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -50,10 +50,14 @@ class _ClusterFoliation(Foliation):
 class Cluster(ClusterScheme):
     foliation = _ClusterFoliation
     timed_stages = ("t_gate", "t_readout")
+    drawn_noises = ClusterScheme.drawn_noises | {"swap_out"}
 
     def check(self, code: Code, spec: CircuitSpec) -> None:
         super().check(code, spec)
-        if any(each.sigma_p and shared_sigma(each) is None for each in spec.hardware.noises):
+        if any(
+            (each.sigma_p and shared_sigma(each) is None) or (each.t_phi and each.t_prep)
+            for each in spec.hardware.noises
+        ):
             raise InputError(
                 "No mode of a cluster state waits for another's preparation. Drop sigma_p or t_prep."
             )

@@ -21,6 +21,7 @@ class CodeCapacity(Scheme):
     takes = frozenset({"basis"})
     has_gate_noise = False
     timed_stages = ()
+    drawn_noises = frozenset()
 
     def default_rounds(self, distance: int) -> int:
         return 1

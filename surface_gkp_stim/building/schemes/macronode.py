@@ -38,6 +38,7 @@ class _MacronodeFoliation(Foliation):
         """Two qunaught states and a beam splitter give an ideal pair with independent shifts."""
         modes = [mode for pair in pairs for mode in pair]
         self.writer.line("RX", modes)
+        self.writer.shift(modes, "swap_plus")
         self.writer.tick()
         self.writer.line("CZ", modes)
         self.writer.shift(modes, "gkp")
@@ -100,6 +101,7 @@ def _towards(modes: Modes, owner: int, other: int) -> int:
 class Macronode(ClusterScheme):
     foliation = _MacronodeFoliation
     timed_stages = ()
+    drawn_noises = frozenset({"sources", "outliers", "swap_out"})
 
     def check(self, code: Code, spec: CircuitSpec) -> None:
         super().check(code, spec)

@@ -33,6 +33,7 @@ class Scheme(abc.ABC):
     closing_rounds: The ideal rounds that follow the noisy ones, unless a basis is given.
     has_gate_noise: Whether σ² is a loss rate over a coupling rate.
     timed_stages: The durations that it has a stage for.
+    drawn_noises: The noises with drawn widths that it has a place for.
     """
 
     takes: frozenset[str] = frozenset()
@@ -40,6 +41,7 @@ class Scheme(abc.ABC):
     closing_rounds = 0
     has_gate_noise = True
     timed_stages: Sequence[str] = DURATIONS
+    drawn_noises: frozenset[str] = frozenset({"sources", "outliers", "t_phi"})
 
     def default_rounds(self, distance: int) -> int:
         return distance

@@ -1,11 +1,15 @@
 """The schemes by name."""
 
+from collections.abc import Callable, Iterable
+
+from surface_gkp_stim.building.noise import Noise
 from surface_gkp_stim.building.schemes.cluster import Cluster
 from surface_gkp_stim.building.schemes.code_capacity import CodeCapacity
 from surface_gkp_stim.building.schemes.macronode import Macronode
 from surface_gkp_stim.building.schemes.scheme import Scheme
 from surface_gkp_stim.building.schemes.steane import STEANE
 from surface_gkp_stim.building.schemes.teleport import TELEPORT
+from surface_gkp_stim.inputs import InputError
 
 SCHEMES: dict[str, Scheme] = {
     "steane": STEANE,
@@ -22,6 +26,20 @@ CORRECTIONS = {name: scheme.correction for name, scheme in SCHEMES.items() if sc
 def scheme_named(name: object) -> Scheme | None:
     """For metadata, which may hold anything."""
     return SCHEMES.get(name) if isinstance(name, str) else None
+
+
+def require_taken(option: str, scheme: str, taken_by: Callable[[Scheme], frozenset[str]]) -> None:
+    if option not in taken_by(SCHEMES[scheme]):
+        takers = ", ".join(name for name, other in SCHEMES.items() if option in taken_by(other))
+        takers = " and ".join(takers.rsplit(", ", 1))
+        raise InputError(f"{option} applies to {takers} only, not to {scheme}. Drop {option}.")
+
+
+def check_drawn_noises(noises: Iterable[Noise], scheme: str) -> None:
+    for noise in noises:
+        for name in sorted({name for each in SCHEMES.values() for name in each.drawn_noises}):
+            if getattr(noise, name) is not None:
+                require_taken(name, scheme, lambda each: each.drawn_noises)
 
 
 def has_gate_noise(name: object) -> bool:
