@@ -30,7 +30,7 @@ class ShotLayout:
     """
 
     def __init__(self, model: ShiftModel) -> None:
-        coordinates = list(model.circuit.get_detector_coordinates().values())
+        coordinates = list(model.circuit.get_detector_coordinates().values())[: model.first_herald]
         if not coordinates or min(map(len, coordinates)) < 2:
             raise InputError(
                 "Drawing a shot needs coordinates on every detector, as in DETECTOR(x, y, round)."

@@ -57,7 +57,7 @@ def plot_shot(
     figure, panels = _panels(layout)
     figure.suptitle(f"{decoder}: {_verdict(model, combine(correction)[1], observables)}", parse_math=False)
     _draw_lattice(layout, panels, np.abs(np.asarray(residues)))
-    for detector in np.flatnonzero(np.asarray(detection_events)):
+    for detector in np.flatnonzero(np.asarray(detection_events)[: model.first_herald]):
         panels[detector].plot(*layout.places[detector], **_EVENT)
     for detectors, _ in correction:
         if detectors:

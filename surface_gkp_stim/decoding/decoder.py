@@ -13,6 +13,7 @@ import scipy.special
 import stim
 
 from surface_gkp_stim.compiled.sparse import chunk_size, from_blocks, to_blocks
+from surface_gkp_stim.decoding.drawn.told import check_heralds
 from surface_gkp_stim.decoding.odds import MAX_WEIGHT
 from surface_gkp_stim.decoding.plausibility import Plausibility
 from surface_gkp_stim.decoding.spec import DECODER_SETTINGS, DecoderSpec, refuse_unused_settings
@@ -24,7 +25,7 @@ from surface_gkp_stim.matching.engines import NoSolutionError, solve_in_chunks
 from surface_gkp_stim.model.records import Records
 from surface_gkp_stim.model.shift_model import ShiftModel, require_model
 from surface_gkp_stim.options import takes_options
-from surface_gkp_stim.symptoms import symptom_matrices, target_text
+from surface_gkp_stim.symptoms import Symptom, symptom_matrices, target_text
 
 
 class EdgeWeights(NamedTuple):
@@ -78,6 +79,7 @@ class Decoder:
 
         def solve(rows: slice) -> Array:
             residues, fired, flips = self._records.read(table[rows], unit, rows.start)
+            check_heralds(self._model.draws, fired, rows.start)
             return self._method.predict(to_blocks(residues), fired) ^ flips ^ self._records.noiseless_outcomes
 
         return self._checked(solve, len(table), lambda check: check.of_records(self._records, table, unit))
@@ -94,19 +96,26 @@ class Decoder:
         """What the engine gets, for a decoder of your own: `weights`, `check_matrix`, `observable_matrix`.
 
         The weights are (shots, edges) in nats. Both matrices have a column per edge, and never change.
-        The `-bposd` decoders keep faults whole, where the others split them into edges.
+        The `-bposd` decoders keep faults whole, where the others split them into edges. The last columns
+        are the heralds of drawn widths, if there are any, each an edge of weight 0.
         """
-        symptoms = self._method.symptoms
-
-        def trimmed(blocks: Array, fired: Array) -> Array:
-            return self._method.weights(blocks, fired)[:, : len(symptoms)]
-
-        weights = self._in_chunks(trimmed, residues, detection_events)
+        weights = self._in_chunks(self._weights, residues, detection_events)
         return EdgeWeights(weights, *(matrix.copy() for matrix in self._matrices))
 
     @functools.cached_property
+    def _symptoms(self) -> list[Symptom]:
+        """Another engine gets all detection events, so it needs an edge that explains each herald."""
+        heralds = range(self._model.first_herald, self._model.num_detectors)
+        return [*self._method.symptoms, *(((herald,), ()) for herald in heralds)]
+
+    def _weights(self, blocks: Array, fired: Array) -> Array:
+        own = self._method.weights(blocks, fired)[:, : len(self._method.symptoms)]
+        heralds = len(self._symptoms) - own.shape[1]
+        return np.pad(own, [(0, 0), (0, heralds)]) if heralds else own
+
+    @functools.cached_property
     def _matrices(self) -> tuple[scipy.sparse.csc_matrix, scipy.sparse.csc_matrix]:
-        return symptom_matrices(self._method.symptoms, self._model.num_detectors, self._model.num_observables)
+        return symptom_matrices(self._symptoms, self._model.num_detectors, self._model.num_observables)
 
     @functools.cached_property
     def _records(self) -> Records:
@@ -128,13 +137,12 @@ class Decoder:
         self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike
     ) -> stim.DetectorErrorModel:
         """One shot's graph: an error per edge, whose ln((1−p)/p) is the weight that the engine gets."""
-        weights = self._for_one_shot(self._method.weights, residues, detection_events)
-        symptoms = self._method.symptoms
+        weights = self._for_one_shot(self._weights, residues, detection_events)
         # Beyond these, a probability would round to 0 or 1, and its weight would be infinite.
         unbounded = scipy.special.expit(-np.minimum(weights, MAX_WEIGHT, dtype=np.float64))
         probabilities = np.minimum(unbounded, 1 - 1e-16).tolist()
         lines = [
-            f"error({p!r}) {target_text(edge)}" for p, edge in zip(probabilities, symptoms, strict=False)
+            f"error({p!r}) {target_text(edge)}" for p, edge in zip(probabilities, self._symptoms, strict=True)
         ]
         places = self._model.circuit.get_detector_coordinates()
         lines += [
@@ -171,6 +179,7 @@ class Decoder:
 
         def solve(rows: slice) -> Array:
             _check_residues(table[rows], rows.start)
+            check_heralds(self._model.draws, fired[rows], rows.start)
             return work(to_blocks(table[rows]), fired[rows])
 
         return self._checked(solve, len(table), lambda check: check.of_residues(table, fired))

@@ -33,6 +33,11 @@ def _whole(symptom: Symptom) -> list[Symptom]:
     return [symptom]
 
 
+def without_heralds(model: ShiftModel, detection_events: Array) -> Array:
+    """The events that faults explain. The rest only tell of drawn widths."""
+    return np.ascontiguousarray(detection_events[:, : model.first_herald])
+
+
 class Edges:
     """The distinct symptoms of a model's faults.
 
@@ -76,7 +81,8 @@ class Edges:
         return number
 
     def matrices(self) -> tuple[scipy.sparse.csc_matrix, scipy.sparse.csc_matrix]:
-        return symptom_matrices(self.symptoms, self._model.num_detectors, self._model.num_observables)
+        """Of the detectors before the heralds of drawn widths, and of the observables."""
+        return symptom_matrices(self.symptoms, self._model.first_herald, self._model.num_observables)
 
     def members(self, faults: Iterable[Sequence[int]]) -> scipy.sparse.csc_matrix:
         """The (edges, faults) matrix for faults that flip these lists of edges."""

@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from surface_gkp_stim.decoding.edges import Edges
+from surface_gkp_stim.decoding.edges import Edges, without_heralds
 from surface_gkp_stim.decoding.rules import Rule
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.matching.engines import Engine
@@ -69,8 +69,12 @@ class WeightsThenEngine(Method):
         self.symptoms = self.edges.symptoms
         self.chunk_scale = self.rule.chunk_scale
 
+    def _for_engine(self, residues: Array, detection_events: Array) -> tuple[Array, Array]:
+        weights = self.rule.weights(residues, detection_events)
+        return weights, without_heralds(self.rule.model, detection_events)
+
     def predict(self, residues: Array, detection_events: Array) -> Array:
-        return self.engine.predict(self.rule.weights(residues, detection_events), detection_events)
+        return self.engine.predict(*self._for_engine(residues, detection_events))
 
     @functools.cached_property
     def _find_gaps(self) -> GapFinder:
@@ -79,14 +83,14 @@ class WeightsThenEngine(Method):
         return gap_finder(self.engine.detectors, self.engine.observables)
 
     def gaps(self, residues: Array, detection_events: Array) -> Array:
-        return self._find_gaps(self.rule.weights(residues, detection_events), detection_events)
+        return self._find_gaps(*self._for_engine(residues, detection_events))
 
     def predict_with_gaps(self, residues: Array, detection_events: Array) -> tuple[Array, Array]:
-        shots = self.rule.weights(residues, detection_events), detection_events
+        shots = self._for_engine(residues, detection_events)
         return self.engine.predict(*shots), self._find_gaps(*shots)
 
     def choose(self, residues: Array, detection_events: Array) -> Array:
-        return self.engine.choose(self.rule.weights(residues, detection_events), detection_events)
+        return self.engine.choose(*self._for_engine(residues, detection_events))
 
     def weights(self, residues: Array, detection_events: Array) -> Array:
         weights = self.rule.weights(residues, detection_events)

@@ -22,9 +22,16 @@ from surface_gkp_stim.compiled.lanes import (
     where,
 )
 from surface_gkp_stim.compiled.sparse import Rows, entries_of, rows_of
+from surface_gkp_stim.decoding.drawn.single_outcomes import (
+    WeightTables,
+    compile_weight_tables,
+    tabulated_weight,
+)
+from surface_gkp_stim.decoding.drawn.told import read_heralds
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.model.shift_model import ShiftModel
 
 # Beyond this many nats, a probability leaves double precision.
 MAX_WEIGHT = 700.0
@@ -69,6 +76,21 @@ def edge_faults(edges: Edges, faults: list[list[int]]) -> EdgeFaults:
         fault_odds=aligned_zeros(members.shape[1], LANES),
         fault_excess=aligned_zeros(members.shape[1], LANES),
     )
+
+
+class SingleOutcomes(NamedTuple):
+    """Those that are weighed each on its own."""
+
+    gaussian: Array  # Their numbers. It is empty if widths are drawn.
+    widths: Array  # Per outcome of the model.
+    drawn: WeightTables | None
+
+
+def single_outcomes(model: ShiftModel, outcomes: Array) -> SingleOutcomes:
+    widths = describe_widths(model.variances)
+    if model.draws is None:
+        return SingleOutcomes(outcomes.astype(np.uint32), widths, None)
+    return SingleOutcomes(np.zeros(0, np.uint32), widths, compile_weight_tables(model.draws, outcomes))
 
 
 def describe_widths(variances: Array) -> Array:
@@ -168,8 +190,19 @@ def write_by_shot(edge_weights: Array, weights: Array, block: int) -> None:
 
 
 @inlined
-def fill_wrap_odds(widths: Array, outcomes: Array, residues: Array, edges: EdgeFaults) -> None:
-    for outcome in outcomes:
+def _fill_drawn_odds(drawn: WeightTables | None, residues: Array, events: Array, edges: EdgeFaults) -> None:
+    if drawn is not None and len(drawn.outcomes):
+        read_heralds(drawn.told, events)
+        for outcome in drawn.outcomes:
+            store_fault_weight(edges, outcome["outcome"], tabulated_weight(drawn, outcome, residues))
+
+
+@inlined
+def fill_wrap_odds(singles: SingleOutcomes, residues: Array, events: Array, edges: EdgeFaults) -> None:
+    """`events` are the detection events of this block's shots."""
+    _fill_drawn_odds(singles.drawn, residues, events, edges)
+    widths = singles.widths
+    for outcome in singles.gaussian:
         residue = load(residues, outcome)
         store(edges.fault_odds, outcome, wrap_odds(residue, widths[outcome]))
         steepness = widths[outcome]["steepness"]
@@ -179,11 +212,10 @@ def fill_wrap_odds(widths: Array, outcomes: Array, residues: Array, edges: EdgeF
 
 
 @inlined
-def fill_herald_odds(edges: EdgeFaults, detection_events: Array, block: int) -> None:
+def fill_herald_odds(edges: EdgeFaults, events: Array) -> None:
     first_row = len(edges.fault_odds) - len(edges.heralds)
-    shots = detection_events[block * LANES : (block + 1) * LANES]
     for index, herald in enumerate(edges.heralds):
-        for lane in range(len(shots)):
-            fired = shots[lane, herald["detector"]]
+        for lane in range(len(events)):
+            fired = events[lane, herald["detector"]]
             edges.fault_odds[first_row + index, lane] = herald["odds"] * fired
             edges.fault_excess[first_row + index, lane] = 0.0 if fired else MAX_WEIGHT

@@ -13,6 +13,8 @@ import scipy.sparse
 from surface_gkp_stim.decoding import spacing_odds
 from surface_gkp_stim.gkp.wraps import SQRT_PI, p_err
 from surface_gkp_stim.inputs import Array, some_of
+from surface_gkp_stim.model.draws import Draws
+from surface_gkp_stim.model.mixtures import mean_over_draws
 from surface_gkp_stim.model.records import Records
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.symptoms import incidence
@@ -54,6 +56,14 @@ def _mean_squares(variances: Array) -> Array:
     return np.where(variances < 0.02, variances, math.pi / 12 + series / math.pi)
 
 
+def _alike_variances(draws: Draws) -> Array:
+    """Those of the Gaussians whose residues have the same mean squares."""
+    sampled = draws._replace(tables=[table.as_sampled() for table in draws.tables])
+    squares = mean_over_draws(sampled.of_outcomes(), _mean_squares)
+    grid = np.linspace(0, 2, 1001)
+    return np.interp(squares, _mean_squares(grid), grid)
+
+
 def _is_off(ratios: Array, samples: float, factor: float, surprise: float = _SURPRISE) -> Array:
     """Whether ratios are over `factor` from 1, and beyond chance for a mean of so many squared normals."""
     logs = np.log(np.maximum(ratios, 1e-30))
@@ -72,16 +82,23 @@ class Plausibility:
     def __init__(self, model: ShiftModel) -> None:
         self._model = model
         self._noisy = model.variances > 1e-12
-        self._sigmas = np.sqrt(model.variances[self._noisy])
-        self._expected = _mean_squares(model.variances[self._noisy])
+        variances = model.variances if model.draws is None else _alike_variances(model.draws)
+        self._sigmas = np.sqrt(variances[self._noisy])
+        self._expected = _mean_squares(variances[self._noisy])
+        # A heavy tail is bounded only by the cell. For such residues the bounds hold if shots count as fewer.
+        self._shot_worth = 1.0 if model.draws is None else min(1, 8 / math.pi * self._expected.min(initial=1))
         unit = scipy.sparse.diags(model.variances[self._noisy] ** -0.5) @ model.shift_matrix[self._noisy]
         # Outcomes that share noise count as fewer.
         self._independent = len(self._expected) ** 2 / max(1.0, (unit @ unit.T).power(2).sum())
-        wraps = p_err(np.sqrt(model.variances))
+        self._independent *= self._shot_worth
         others = [*model.faults.paulis, *(herald.fault for herald in model.faults.heralds)]
         flips = incidence([fault.symptom[0] for fault in others], model.num_detectors)
         # However faults are correlated, a detector fires no more often than all of its faults together.
-        self._most_events = model.detector_matrix @ wraps + flips @ [f.probability for f in others]
+        self._most_events = model.detector_matrix @ model.wrap_chances + flips @ [
+            f.probability for f in others
+        ]
+        if model.draws is not None:
+            self._most_events[model.first_herald :] = model.draws.herald_chances()
 
     def of_residues(self, residues: Array, detection_events: Array) -> str | None:
         """A warning, if one is due."""
@@ -213,7 +230,10 @@ class Plausibility:
         """Whether their mean square is within this factor of the circuit's, or off only by chance."""
         ratios = _squares(residues)[self._noisy] / self._expected
         samples = len(residues) * self._independent
-        is_off = _is_off(ratios.mean(), samples, factor, _HINT) or _is_off(ratios, len(residues), 2.5).any()
+        is_off = (
+            _is_off(ratios.mean(), samples, factor, _HINT)
+            or _is_off(ratios, len(residues) * self._shot_worth, 2.5).any()
+        )
         return bool(np.abs(residues).max() < SQRT_PI / 2 + 1e-3 and not is_off)
 
     def _problems(self, residues: Array, fired: Array) -> Iterator[str]:
@@ -236,13 +256,13 @@ class Plausibility:
         squares = _squares(residues)
         ratios = squares[noisy] / self._expected
         offsets = residues.mean(axis=0)[noisy] ** 2 / self._expected
-        if (moved := (offsets > _OFFSET**2) & (shots * offsets / 2 > 2 * _SURPRISE)).any():
+        if (moved := (offsets > _OFFSET**2) & (shots * self._shot_worth * offsets / 2 > 2 * _SURPRISE)).any():
             yield (
                 f"{self._named(np.flatnonzero(noisy)[moved])} are not centred on the lattice. Check their "
                 "offsets and the units."
             )
         odd = squares > _NOISELESS
-        odd[noisy] = _is_off(ratios, shots, _SINGLE)
+        odd[noisy] = _is_off(ratios, shots * self._shot_worth, _SINGLE)
         both_ways = (odd[noisy] & (ratios < 1)).any() and (odd[noisy] & (ratios > 1)).any()
         if noisy.any() and not both_ways and _is_off(ratios.mean(), shots * self._independent, _OVERALL):
             yield self._wrong_strength(squares[noisy])
@@ -257,7 +277,7 @@ class Plausibility:
 
     def _wrong_strength(self, squares: Array) -> str:
         def excess(factor: float) -> float:
-            return (squares / _mean_squares(factor**2 * self._model.variances[self._noisy])).mean() - 1
+            return (squares / _mean_squares((factor * self._sigmas) ** 2)).mean() - 1
 
         if squares.mean() > 0.98 * math.pi / 12 or excess(100) > 0:
             return "The data show no lattice at this spacing. Check the units, and give hbar or spacing."

@@ -1,6 +1,7 @@
 """Weight rules that take each outcome on its own: hard, paper and analog."""
 
 import abc
+import functools
 import math
 from typing import NamedTuple
 
@@ -8,19 +9,25 @@ import numpy as np
 
 from surface_gkp_stim.compiled.jit import kernel
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded, store
+from surface_gkp_stim.decoding.drawn.single_outcomes import (
+    WeightTables,
+    compile_weight_tables,
+    weigh_outcomes,
+)
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.odds import (
     MAX_WEIGHT,
     EdgeFaults,
-    describe_widths,
+    SingleOutcomes,
     edge_faults,
     fill_herald_odds,
     fill_wrap_odds,
     likeliest_weight,
     merged_weight,
+    single_outcomes,
     write_by_shot,
 )
-from surface_gkp_stim.gkp.wraps import p_err, wrap_probability
+from surface_gkp_stim.gkp.wraps import log_likelihood_ratio
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.shift_model import ShiftModel
 
@@ -41,7 +48,20 @@ class Rule(abc.ABC):
 
     def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
         """Blocks, like `residues`, of the probability that this rule gives each wrap."""
-        return wrap_probability(np.sqrt(self.model.variances)[:, None], residues)
+        return np.exp(-np.logaddexp(0, self.single_weights(residues, detection_events)))
+
+    def single_weights(self, residues: Array, detection_events: Array) -> Array:
+        """Blocks of the weight of each wrap, with its outcome taken alone."""
+        if self._weight_tables is None:
+            return log_likelihood_ratio(np.sqrt(self.model.variances)[:, None], residues)
+        weights = aligned_zeros(*residues.shape)
+        weigh_outcomes(self._weight_tables, residues, detection_events, weights)
+        return np.where(self.model.variances[:, None] > 0, weights, np.inf)
+
+    @functools.cached_property
+    def _weight_tables(self) -> WeightTables | None:
+        draws = self.model.draws
+        return None if draws is None else compile_weight_tables(draws, np.arange(self.model.num_outcomes))
 
     def weight_buffer(self, residues: Array) -> Array:
         shots = len(residues) * LANES
@@ -55,7 +75,7 @@ class HardRule(Rule):
 
     def __init__(self, model: ShiftModel, edges: Edges) -> None:
         super().__init__(model, edges)
-        self._probabilities = p_err(np.sqrt(model.variances))
+        self._probabilities = model.wrap_chances
         odds = edges.pauli_odds()
         likeliest = np.maximum(odds / (1 + odds), math.exp(-MAX_WEIGHT))
         members = edges.members(edges.of_outcome).tocoo()
@@ -80,8 +100,7 @@ class HardRule(Rule):
 
 
 class _AnalogTables(NamedTuple):
-    widths: Array
-    outcomes: Array  # Those that have an edge.
+    outcomes: SingleOutcomes  # Those that have an edge.
     edges: EdgeFaults
     as_in_paper: bool
     edge_weights: Array
@@ -95,8 +114,7 @@ class AnalogRule(Rule):
     def __init__(self, model: ShiftModel, edges: Edges) -> None:
         super().__init__(model, edges)
         self._tables = _AnalogTables(
-            widths=describe_widths(model.variances),
-            outcomes=np.flatnonzero([bool(flipped) for flipped in edges.of_outcome]).astype(np.uint32),
+            outcomes=single_outcomes(model, np.flatnonzero([bool(flipped) for flipped in edges.of_outcome])),
             edges=edge_faults(edges, edges.of_outcome),
             as_in_paper=self.as_in_paper,
             edge_weights=aligned_zeros(padded(len(edges.symptoms)), LANES),
@@ -117,8 +135,9 @@ class PaperRule(AnalogRule):
 @kernel
 def weigh_residues(tables: _AnalogTables, residues: Array, detection_events: Array, weights: Array) -> None:
     for block in range(len(residues)):
-        fill_wrap_odds(tables.widths, tables.outcomes, residues[block], tables.edges)
-        fill_herald_odds(tables.edges, detection_events, block)
+        events = detection_events[block * LANES : (block + 1) * LANES]
+        fill_wrap_odds(tables.outcomes, residues[block], events, tables.edges)
+        fill_herald_odds(tables.edges, events)
         for edge in range(len(tables.edges.pauli_odds)):
             if tables.as_in_paper:
                 store(tables.edge_weights, edge, likeliest_weight(tables.edges, edge))

@@ -14,6 +14,7 @@ import scipy.sparse.csgraph
 
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.model.mixtures import mean_over_draws
 from surface_gkp_stim.model.shift_model import ShiftModel
 
 # The mean odds of a fault near a threshold. Decoders make about as few errors with anything from 0.1 to 0.2.
@@ -36,8 +37,7 @@ def find_temperatures(model: ShiftModel, edges: Edges) -> Temperatures:
     wraps = np.flatnonzero([bool(flipped) for flipped in edges.of_outcome])
     pauli_odds = edges.pauli_odds()
     paulis = np.flatnonzero(pauli_odds)
-    # A wrap needs a shift of √π/2.
-    weights = np.append(math.pi / (8 * model.variances[wraps]), np.abs(np.log(pauli_odds[paulis])))
+    weights = np.append(_wrap_weights(model)[wraps], np.abs(np.log(pauli_odds[paulis])))
     parts = np.append(outcome_parts[wraps], edge_parts[paulis])
 
     count = 1 + max(outcome_parts.max(), edge_parts.max(initial=0))
@@ -50,6 +50,18 @@ def find_temperatures(model: ShiftModel, edges: Edges) -> Temperatures:
         low = np.where(too_cold, middle, low)
         high = np.where(too_cold, high, middle)
     return Temperatures(low[outcome_parts], low[edge_parts])
+
+
+def _wrap_weights(model: ShiftModel) -> Array:
+    """A wrap needs a shift of √π/2. A wide draw may give that more cheaply than the mean variance does."""
+
+    def weights(variances: Array) -> Array:
+        return math.pi / (8 * np.maximum(variances, 1e-300))
+
+    if model.draws is None:
+        return weights(model.variances)
+    odds = mean_over_draws(model.draws.of_outcomes(), lambda variances: np.exp(-weights(variances)))
+    return np.where(odds > 0, -np.log(np.maximum(odds, 1e-300)), weights(model.variances))
 
 
 def _independent_parts(model: ShiftModel, edges: Edges) -> tuple[Array, Array]:

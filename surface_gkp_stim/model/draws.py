@@ -33,6 +33,10 @@ class Draws(NamedTuple):
     def num_heralds(self) -> int:
         return int(self.per_draw([table.herald_bits for table in self.tables]).sum())
 
+    def herald_chances(self) -> Array:
+        each = zip(self.tables, self.counts, strict=True)
+        return np.concatenate([np.tile(table.herald_chances(), count) for table, count in each])
+
     def per_draw(self, of_tables: Sequence[float]) -> Array:
         return np.repeat(of_tables, self.counts)
 

@@ -1,13 +1,12 @@
 """The distribution of each source's variance, as far as its heralds leave that open."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from surface_gkp_stim.gkp.wraps import p_err
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.draws import Draws
 from surface_gkp_stim.model.widths import WidthTable
@@ -45,7 +44,7 @@ def find_mixtures(draws: Draws, *, use_heralds: bool = True) -> tuple[Array, lis
     """
     tables = [table if use_heralds else table._replace(heralded=False) for table in draws.tables]
     terms, counts = _count_terms(draws)
-    is_hidden = np.array([is_partly_hidden(tables[int(table)]) for table in terms[:, 0]], np.bool_)
+    is_hidden = np.array([_is_partly_hidden(tables[int(table)]) for table in terms[:, 0]], np.bool_)
     has_hidden = counts @ is_hidden > 0
     keys = counts @ np.random.default_rng(0).integers(1 << 40, size=len(terms))
     signatures = np.column_stack([keys, draws.fixed.astype(np.float32)]) * has_hidden[:, None]
@@ -68,7 +67,7 @@ def find_mixtures(draws: Draws, *, use_heralds: bool = True) -> tuple[Array, lis
     return numbers.ravel(), mixtures
 
 
-def is_partly_hidden(table: WidthTable) -> bool:
+def _is_partly_hidden(table: WidthTable) -> bool:
     return not table.herald_bits or table.outliers > 0
 
 
@@ -78,12 +77,12 @@ def told_constants(draws: Draws, numbers: Array, mixtures: list[Mixture]) -> Arr
     return np.where(has_hidden[numbers], 0.0, draws.fixed)
 
 
-def mean_wrap_chances(draws: Draws) -> Array:
-    """The probability that each outcome wraps, over all draws."""
-    outcomes = draws.of_outcomes()
-    numbers, mixtures = find_mixtures(outcomes, use_heralds=False)
-    chances = np.array([mixture.chances @ p_err(np.sqrt(mixture.added)) for mixture in mixtures])
-    return chances[numbers] + p_err(np.sqrt(told_constants(outcomes, numbers, mixtures)))
+def mean_over_draws(draws: Draws, function: Callable[[Array], Array]) -> Array:
+    """Per source, the mean of a function of its variance."""
+    numbers, mixtures = find_mixtures(draws, use_heralds=False)
+    means = np.array([mixture.chances @ function(mixture.added) for mixture in mixtures])[numbers]
+    constants = told_constants(draws, numbers, mixtures)
+    return np.where(constants > 0, function(constants), means)
 
 
 def _count_terms(draws: Draws) -> tuple[Array, scipy.sparse.csr_matrix]:

@@ -16,7 +16,7 @@ from surface_gkp_stim.gkp.wraps import p_err
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.model import steps
 from surface_gkp_stim.model.draws import Draws
-from surface_gkp_stim.model.mixtures import mean_wrap_chances
+from surface_gkp_stim.model.mixtures import mean_over_draws
 from surface_gkp_stim.model.steps import Symbol
 from surface_gkp_stim.model.timeline import Timeline
 from surface_gkp_stim.model.width_heralds import count_draws
@@ -50,7 +50,9 @@ class Sources(NamedTuple):
         return self.gains.power(2) @ self.source_variances()
 
     def wrap_chances(self) -> Array:
-        return p_err(self.outcome_variances() ** 0.5) if self.draws is None else mean_wrap_chances(self.draws)
+        if self.draws is None:
+            return p_err(self.outcome_variances() ** 0.5)
+        return mean_over_draws(self.draws.of_outcomes(), lambda variances: p_err(variances**0.5))
 
 
 class _ColumnTable:

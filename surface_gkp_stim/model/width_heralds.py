@@ -58,8 +58,7 @@ def herald_lines(body: Program) -> Iterator[str]:
     for table, draws in count_draws(body).items():
         if table.herald_bits:
             yield f"REPEAT {draws} {{"
-            for bit in range(table.herald_bits):
-                chance = sum(own for row, own in enumerate(table.chances) if row >> bit & 1)
-                yield f"MPAD[herald]({min(chance, 1):.6g}) 0"
+            for chance in table.herald_chances():
+                yield f"MPAD[herald]({chance if chance > 1e-300 else 0:.6g}) 0"
                 yield "DETECTOR[herald] rec[-1]"
             yield "}"

@@ -12,6 +12,8 @@ MAX_ROWS = 64
 UNIFORM = math.inf
 # Whole multiples of √π in such a shift flip nothing, so it counts as one that lies within ±√π/2.
 CELL_VARIANCE = math.pi / 12
+# A Gaussian this wide is uniform over a cell to 3 parts in 10⁷.
+_WIDE_SIGMA = 1.6
 
 
 class WidthTable(NamedTuple):
@@ -30,6 +32,17 @@ class WidthTable(NamedTuple):
     @property
     def herald_bits(self) -> int:
         return (len(self.chances) - 1).bit_length() if self.heralded else 0
+
+    def herald_chances(self) -> list[float]:
+        """That each bit of the row's number is 1."""
+        numbered = list(enumerate(self.chances))
+        bits = range(self.herald_bits)
+        return [min(1, sum(chance for row, chance in numbered if row >> bit & 1)) for bit in bits]
+
+    def as_sampled(self) -> "WidthTable":
+        """With a wide Gaussian for each uniform shift. Their residues and their flips are the same."""
+        q, p = (tuple(_WIDE_SIGMA if each == UNIFORM else each for each in own) for own in (self.q, self.p))
+        return self._replace(q=q, p=p)
 
     def row_variances(self, quadrature: int) -> Array:
         sigmas = np.array(self.p if quadrature else self.q)

@@ -11,11 +11,7 @@ from surface_gkp_stim.compiled.lanes import lane_bits, load, sqrt, store, to_int
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.draws import Draws
 from surface_gkp_stim.model.width_lanes import ROW, WidthLanes, choose_row, compile_widths, sum_channels
-from surface_gkp_stim.model.widths import UNIFORM, WidthTable
-
-# A Gaussian this wide is uniform over a cell to 3 parts in 10⁷, and the model has checked that its whole
-# multiples of √π flip nothing. A wider one would only make the moves of a descent less likely to be kept.
-_UNIFORM_SIGMA = 1.6
+from surface_gkp_stim.model.widths import WidthTable
 
 
 class WidthSampler(NamedTuple):
@@ -25,8 +21,7 @@ class WidthSampler(NamedTuple):
 
 def quantile_rows(table: WidthTable) -> Array:
     """From the narrowest to the widest, so that a larger normal is always a worse state."""
-    sigmas = np.array([table.q, table.p])
-    variances = np.where(sigmas == UNIFORM, _UNIFORM_SIGMA, sigmas) ** 2
+    variances = np.array([table.as_sampled().row_variances(quadrature) for quadrature in range(2)])
     chances = np.array(table.chances)
     numbers = np.arange(len(chances))
     rows = [(1 - table.outliers) * chances, *variances, numbers]

@@ -17,7 +17,7 @@ from surface_gkp_stim.decoding.correlated.patterns import (
     pattern_symptoms,
 )
 from surface_gkp_stim.decoding.correlated.rule import CorrelatedRule
-from surface_gkp_stim.decoding.edges import Edges
+from surface_gkp_stim.decoding.edges import Edges, without_heralds
 from surface_gkp_stim.decoding.method import WholeShotMethod
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.matching.engines import NoSolutionError
@@ -32,7 +32,7 @@ class LikeliestOutcome(WholeShotMethod):
         self._model = model
         # Modes are numbered row by row, which is often the best order in which to take them.
         groups = sorted(grouping.small, key=lambda group: model.outcomes[group.outcomes[0]].mode)
-        self._patterns = compile_patterns(groups)
+        self._patterns = compile_patterns(groups, model.draws)
 
         edges = Edges(model, graphlike=False)
         grouped = np.ones(model.num_outcomes, np.bool_)
@@ -42,12 +42,12 @@ class LikeliestOutcome(WholeShotMethod):
 
         factors = [self._group_factor(group) for group in groups]
         factors += [[frozenset(), self._checks(edges.symptoms[edge])] for edge in self._edges]
-        self._trellis = plan_trellis(factors, model.num_detectors)
+        self._trellis = plan_trellis(factors, model.first_herald)
         self.is_narrow = self._trellis is not None  # Otherwise too many detectors are open at once to decode.
 
     def _checks(self, symptom: Symptom) -> frozenset[int]:
         detectors, observables = symptom
-        return frozenset([*detectors, *(self._model.num_detectors + index for index in observables)])
+        return frozenset([*detectors, *(self._model.first_herald + index for index in observables)])
 
     def _group_factor(self, group: SmallGroup) -> Factor:
         wraps = [self._model.faults.wraps[outcome] for outcome in group.outcomes]
@@ -56,7 +56,7 @@ class LikeliestOutcome(WholeShotMethod):
     def _costs(self, residues: Array, detection_events: Array) -> Array:
         """Blocks with a row for each pattern of each factor."""
         of_groups = aligned_zeros(len(residues), len(self._patterns.costs), LANES)
-        find_pattern_costs(self._patterns, residues, of_groups)
+        find_pattern_costs(self._patterns, residues, detection_events, of_groups)
         of_edges = np.zeros((len(residues), 2 * len(self._edges), LANES), np.float32)
         of_edges[:, 1::2] = to_blocks(self._others.weigh(residues, detection_events)[:, self._edges])
         return np.concatenate([of_groups, of_edges], axis=1)
@@ -65,11 +65,12 @@ class LikeliestOutcome(WholeShotMethod):
         assert self._trellis is not None
         blocks = aligned_zeros(len(residues), 1 << len(self._trellis.observables), LANES)
         costs = self._costs(residues, detection_events)
-        sum_explanations(self._trellis, costs, to_blocks(detection_events), blocks)
+        fired = without_heralds(self._model, detection_events)
+        sum_explanations(self._trellis, costs, to_blocks(fired), blocks)
         totals = from_blocks(blocks, len(detection_events)).astype(np.float64)
         totals[totals > IMPOSSIBLE / 2] = np.inf
 
-        never_flipped = np.delete(detection_events, self._trellis.closings["detector"], axis=1)
+        never_flipped = np.delete(fired, self._trellis.closings["detector"], axis=1)
         unexplained = np.isinf(totals.min(axis=1)) | never_flipped.any(axis=1)
         if unexplained.any():
             raise NoSolutionError(int(unexplained.argmax()))
@@ -97,5 +98,7 @@ class LikeliestOutcome(WholeShotMethod):
     def choose(self, residues: Array, detection_events: Array) -> Array:
         """The sum singles out no explanation, so this is a likely one with the predicted observables."""
         rule, engine = self._explainer
-        wanted = np.hstack([detection_events, self.predict(residues, detection_events)])
+        wanted = np.hstack(
+            [without_heralds(self._model, detection_events), self.predict(residues, detection_events)]
+        )
         return engine.choose(rule.weights(residues, detection_events), wanted)

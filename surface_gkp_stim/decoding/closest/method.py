@@ -6,6 +6,7 @@ from typing import Any
 
 import stim
 
+from surface_gkp_stim.decoding.bposd import BpOsdEngine
 from surface_gkp_stim.decoding.closest.likeliest import LikeliestOutcome
 from surface_gkp_stim.decoding.closest.reduction import INSTEAD
 from surface_gkp_stim.decoding.closest.search import ClosestPoint
@@ -14,6 +15,7 @@ from surface_gkp_stim.decoding.correlated.exact import add_joint_wraps
 from surface_gkp_stim.decoding.correlated.grouping import Grouping, group_outcomes
 from surface_gkp_stim.decoding.correlated.rule import CorrelatedRule
 from surface_gkp_stim.decoding.edges import Edges
+from surface_gkp_stim.decoding.graphlike import HyperedgeError
 from surface_gkp_stim.decoding.method import Method, WeightsThenEngine, WholeShotMethod
 from surface_gkp_stim.inputs import InputError, whole_number
 from surface_gkp_stim.matching.engines import BlossomEngine
@@ -40,6 +42,13 @@ class _Matching(WholeShotMethod, WeightsThenEngine):
     """gkp-correlated itself. It gives no weights, so that gkp-closest offers the same on any circuit."""
 
 
+def _correlated(model: ShiftModel) -> Method:
+    try:
+        return _Matching(model, CorrelatedRule, BlossomEngine)
+    except HyperedgeError:
+        return _Matching(model, CorrelatedRule, BpOsdEngine)
+
+
 def _check_count(count: int, what: str) -> None:
     if count > MAX_COLUMNS:
         raise InputError(
@@ -60,6 +69,9 @@ def _choose_method(model: ShiftModel, beam_width: int) -> Callable[[], Method]:
             return lambda: likeliest
         if graphlike:
             return functools.partial(_Matching, model, CorrelatedRule, BlossomEngine)
+
+    if model.draws is not None:
+        return functools.partial(_correlated, model)
 
     columns = Unknowns(model, grouping)
     _check_count(columns.size, "outcomes and Pauli faults")

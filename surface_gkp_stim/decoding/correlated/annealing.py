@@ -16,6 +16,7 @@ from surface_gkp_stim.decoding.correlated.gaussian_messages import (
     reset_gaussians,
     sweep_gaussians,
 )
+from surface_gkp_stim.decoding.correlated.jumps import Jumps, add_jump_odds, keep_steady_odds
 from surface_gkp_stim.decoding.correlated.parity_messages import (
     ParityGraph,
     inform_wraps,
@@ -24,6 +25,7 @@ from surface_gkp_stim.decoding.correlated.parity_messages import (
     sweep_detectors,
     update_edge_odds,
 )
+from surface_gkp_stim.decoding.correlated.source_priors import SourcePriors, start_priors
 from surface_gkp_stim.inputs import Array
 
 _FIRST_SHARPNESS, _LAST_SHARPNESS = 0.58, 1.15
@@ -56,9 +58,12 @@ class Annealer(NamedTuple):
     # Votes for and against, as pairs of rows. Wraps have none unless their probabilities are wanted.
     edge_votes: Array
     wrap_votes: Array
+    jumps: Jumps | None
 
 
-def new_annealer(gaussians: GaussianGraph, parities: ParityGraph, num_outcomes: int) -> Annealer:
+def new_annealer(
+    gaussians: GaussianGraph, parities: ParityGraph, jumps: Jumps | None, num_outcomes: int
+) -> Annealer:
     counts = len(gaussians.outcomes), len(parities.edge_odds), len(parities.fired)
     return Annealer(
         gaussians=gaussians,
@@ -69,6 +74,7 @@ def new_annealer(gaussians: GaussianGraph, parities: ParityGraph, num_outcomes: 
         parity_odds=aligned_zeros(num_outcomes, LANES),
         edge_votes=aligned_zeros(2 * len(parities.edge_odds), LANES),
         wrap_votes=aligned_zeros(0, LANES),
+        jumps=jumps,
     )
 
 
@@ -90,8 +96,25 @@ def count_votes(annealer: Annealer, part: Subgraph) -> None:
             _vote(annealer.wrap_votes, outcome, odds)
 
 
+@inlined
+def start_drawn(
+    priors: SourcePriors | None, annealer: Annealer, edges: Array, detection_events: Array
+) -> None:
+    """Comes after the steady odds of these edges are set, and before beliefs are reset."""
+    if priors is not None:
+        start_priors(priors, detection_events)
+        keep_steady_odds(annealer.jumps, annealer.parities, edges)
+
+
+@inlined
+def _add_jumps(priors: SourcePriors | None, annealer: Annealer, edges: Array) -> None:
+    if priors is not None:
+        add_jump_odds(annealer.jumps, priors.jump_odds, annealer.parities, edges)
+
+
 @routine
 def start_run(annealer: Annealer, detection_events: Array) -> None:
+    start_drawn(annealer.gaussians.priors, annealer, annealer.whole.edges, detection_events)
     reset_gaussians(annealer.gaussians)
     reset_parities(annealer.parities, detection_events)
     for outcome in annealer.gaussians.outcomes:
@@ -107,6 +130,7 @@ def pass_messages(annealer: Annealer, part: Subgraph, residues: Array, progress:
     sweep_gaussians(
         annealer.gaussians, part.outcomes, residues, annealer.parity_odds, annealer.wrap_odds, sharpness
     )
+    _add_jumps(annealer.gaussians.priors, annealer, part.edges)
     update_edge_odds(annealer.parities, part.edges, annealer.wrap_odds)
     sweep_detectors(annealer.parities, part.detectors)
 

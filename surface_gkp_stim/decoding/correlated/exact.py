@@ -16,6 +16,7 @@ from surface_gkp_stim.decoding.correlated.patterns import (
     fill_marginal_weights,
     fill_pattern_costs,
     pattern_symptoms,
+    read_group_heralds,
 )
 from surface_gkp_stim.decoding.correlated.sections import (
     Section,
@@ -26,22 +27,21 @@ from surface_gkp_stim.decoding.correlated.sections import (
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.odds import (
     EdgeFaults,
-    describe_widths,
+    SingleOutcomes,
     edge_faults,
     fill_herald_odds,
     fill_wrap_odds,
     merged_weight,
+    single_outcomes,
     write_by_shot,
 )
-from surface_gkp_stim.gkp.wraps import log_likelihood_ratio
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.symptoms import SILENT
 
 
 class _ExactTables(NamedTuple):
-    widths: Array
-    singles: Array
+    singles: SingleOutcomes
     patterns: Patterns
     sections: Sections
     edges: EdgeFaults  # Its faults are the wraps, and then each joint wrap that has an edge.
@@ -56,15 +56,13 @@ class ExactWeights:
     """
 
     def __init__(self, model: ShiftModel, edges: Edges, grouping: Grouping) -> None:
-        self._deviations = np.sqrt(model.variances)
-        patterns = compile_patterns(grouping.small)
+        patterns = compile_patterns(grouping.small, model.draws)
         self._hints = compile_hints(model, edges, grouping, patterns) if grouping.joins_graphs() else None
         self._no_hints = aligned_zeros(1, model.num_outcomes, LANES)
         sections, joint_faults = add_joint_wraps(model, edges, grouping)
         wraps = [[] if large else own for own, large in zip(edges.of_outcome, grouping.large, strict=True)]
         self._tables = _ExactTables(
-            widths=describe_widths(model.variances),
-            singles=grouping.singles.astype(np.uint32),
+            singles=single_outcomes(model, grouping.singles),
             patterns=patterns,
             sections=compile_sections(sections),
             edges=edge_faults(edges, wraps + joint_faults),
@@ -83,10 +81,10 @@ class ExactWeights:
         weigh_exactly(self._tables, residues, detection_events, hints, weights)
         return weights[: len(detection_events)]
 
-    def wrap_probabilities(self, residues: Array) -> Array:
-        """Blocks, like `residues`. An outcome of a large group is taken alone."""
-        weights = log_likelihood_ratio(self._deviations[:, None], residues).astype(np.float32)
-        weigh_wraps(self._tables.patterns, residues, weights)
+    def wrap_probabilities(self, residues: Array, detection_events: Array, single_weights: Array) -> Array:
+        """Blocks, like `residues`. Outside small groups, they follow from `single_weights`."""
+        weights = single_weights.astype(np.float32)
+        weigh_wraps(self._tables.patterns, residues, detection_events, weights)
         return scipy.special.expit(-weights.astype(np.float64))
 
 
@@ -116,17 +114,20 @@ def weigh_exactly(
 ) -> None:
     """`hints` has a block for each block of residues, or one for all."""
     for block in range(len(residues)):
-        fill_wrap_odds(tables.widths, tables.singles, residues[block], tables.edges)
+        events = detection_events[block * LANES : (block + 1) * LANES]
+        fill_wrap_odds(tables.singles, residues[block], events, tables.edges)
+        read_group_heralds(tables.patterns.drawn, events)
         own_hints = hints[min(block, len(hints) - 1)]
         fill_section_faults(tables.sections, tables.patterns, residues[block], own_hints, tables.edges)
-        fill_herald_odds(tables.edges, detection_events, block)
+        fill_herald_odds(tables.edges, events)
         for edge in range(len(tables.edges.pauli_odds)):
             store(tables.weights, edge, merged_weight(tables.edges, edge))
         write_by_shot(tables.weights, weights, block)
 
 
 @kernel
-def weigh_wraps(patterns: Patterns, residues: Array, weights: Array) -> None:
+def weigh_wraps(patterns: Patterns, residues: Array, detection_events: Array, weights: Array) -> None:
     for block in range(len(residues)):
-        fill_pattern_costs(patterns, residues[block], patterns.costs)
+        events = detection_events[block * LANES : (block + 1) * LANES]
+        fill_pattern_costs(patterns, residues[block], events, patterns.costs)
         fill_marginal_weights(patterns, weights[block])

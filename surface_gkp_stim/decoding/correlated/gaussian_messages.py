@@ -20,6 +20,7 @@ from surface_gkp_stim.compiled.lanes import (
     where,
 )
 from surface_gkp_stim.compiled.sparse import Rows, rows_of
+from surface_gkp_stim.decoding.correlated.source_priors import SourcePriors, adapt_priors
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
 
@@ -39,34 +40,59 @@ class GaussianGraph(NamedTuple):
     """Beliefs and messages are pairs of rows: a precision, then the precision times the mean."""
 
     outcomes: Array
-    gains: Rows  # From each of `outcomes` to the sources that it shares with others.
-    own_variances: Array  # From the sources that it shares with none.
+    gains: Rows  # From each of `outcomes` to its sources that have beliefs.
+    own_variances: Array  # From its other sources.
     beliefs: Array
     messages: Array  # Per entry of `gains`, from its outcome to its source.
     cavities: Array  # Per entry of one outcome, the variance and mean that the others give its source.
+    priors: SourcePriors | None  # With None, each is a unit normal, and numba compiles no code for them.
 
 
-def compile_gaussians(shift_matrix: scipy.sparse.csr_matrix, outcomes: Array) -> GaussianGraph:
+def sources_with_beliefs(shift_matrix: scipy.sparse.csr_matrix, outcomes: Array, drawn: Array) -> Array:
+    """A mask. A Gaussian source that reaches one outcome only is just a part of that outcome's variance."""
+    users = np.diff(shift_matrix[outcomes].tocsc().indptr)
+    return (users > 1) | ((users == 1) & drawn)
+
+
+def compile_gaussians(
+    shift_matrix: scipy.sparse.csr_matrix, outcomes: Array, with_beliefs: Array, priors: SourcePriors | None
+) -> GaussianGraph:
     gains = (shift_matrix[outcomes] / SQRT_PI).tocsc()
-    users = np.diff(gains.indptr)
-    own = gains.power(2) @ (users == 1)
-    floor = np.maximum(_JITTER * (gains.power(2) @ np.ones(len(users))), _MIN_VARIANCE)
-    shared = rows_of(gains[:, users > 1])
+    own = gains.power(2) @ ~with_beliefs
+    floor = np.maximum(_JITTER * (gains.power(2) @ np.ones(len(with_beliefs))), _MIN_VARIANCE)
+    shared = rows_of(gains[:, with_beliefs])
     return GaussianGraph(
         outcomes=outcomes.astype(np.uint32),
         gains=shared,
         own_variances=np.maximum(own, floor).astype(np.float32),
-        beliefs=aligned_zeros(2 * int(np.sum(users > 1)), LANES),
+        beliefs=aligned_zeros(2 * int(with_beliefs.sum()), LANES),
         messages=aligned_zeros(2 * len(shared.values), LANES),
         cavities=aligned_zeros(2 * int(np.diff(shared.starts).max(initial=0)), LANES),
+        priors=priors,
     )
 
 
 @inlined
+def _prior_precision(priors: SourcePriors | None, source: int) -> Lanes:
+    return splat(1.0) if priors is None else load(priors.precisions, source)
+
+
+@inlined
+def _adapt(priors: SourcePriors | None, index: int, beliefs: Array) -> None:
+    if priors is not None:
+        adapt_priors(priors, index, beliefs)
+
+
+@inlined
+def reset_belief(graph: GaussianGraph, source: int) -> None:
+    store(graph.beliefs, 2 * source, _prior_precision(graph.priors, source))
+    store(graph.beliefs, 2 * source + 1, 0.0)
+
+
+@inlined
 def reset_gaussians(graph: GaussianGraph) -> None:
-    for row in range(0, len(graph.beliefs), 2):
-        store(graph.beliefs, row, 1.0)
-        store(graph.beliefs, row + 1, 0.0)
+    for source in range(len(graph.beliefs) // 2):
+        reset_belief(graph, source)
     for row in range(len(graph.messages)):
         store(graph.messages, row, 0.0)
 
@@ -79,7 +105,7 @@ def _predict(graph: GaussianGraph, index: int) -> tuple[Lanes, Lanes]:
     for entry in range(first, graph.gains.starts[index + 1]):
         source, gain = graph.gains.columns[entry], graph.gains.values[entry]
         precision = load(graph.beliefs, 2 * source) - load(graph.messages, 2 * entry)
-        its_variance = 1.0 / maximum(precision, _MIN_PRECISION)
+        its_variance = 1.0 / maximum(precision, _prior_precision(graph.priors, source) * _MIN_PRECISION)
         its_mean = (load(graph.beliefs, 2 * source + 1) - load(graph.messages, 2 * entry + 1)) * its_variance
         store(graph.cavities, 2 * (entry - first), its_variance)
         store(graph.cavities, 2 * (entry - first) + 1, its_mean)
@@ -140,3 +166,4 @@ def sweep_gaussians(
         pull = miss - where(miss > 0.0, runner_up, 0.0 - runner_up)
         narrowing = maximum(1.0 - runner_up * (1.0 - runner_up) * precision, _MOST_WIDENING)
         _send(graph, index, pull * precision, narrowing * precision)
+        _adapt(graph.priors, index, graph.beliefs)

@@ -55,12 +55,12 @@ def group_outcomes(model: ShiftModel) -> Grouping:
     members: dict[int, list[int]] = defaultdict(list)
     for outcome in in_small_groups:
         members[label[outcome]].append(outcome)
-    graphs = _graphs_of_wraps(model) if members else []
+    graphs = graphs_of_wraps(model) if members else []
     sections = [_sections(model, outcomes, graphs) for outcomes in members.values()]
     return Grouping(np.flatnonzero(size == 1), _small_groups(covariance, sections), large)
 
 
-def _graphs_of_wraps(model: ShiftModel) -> list[int]:
+def graphs_of_wraps(model: ShiftModel) -> list[int]:
     """A label for each outcome. Wraps that flip the same detector or observable have the same one."""
     flips = scipy.sparse.vstack([model.detector_matrix, model.observable_matrix])
     flips = flips.multiply(model.variances > 0)

@@ -62,7 +62,7 @@ def compile_hints(model: ShiftModel, edges: Edges, grouping: Grouping, patterns:
     return HintTables(
         parities=compile_parities(detectors, edges.members(edges.of_outcome), has_paulis),
         edges=np.arange(len(edges.symptoms), dtype=np.uint32),
-        detectors=np.arange(model.num_detectors, dtype=np.uint32),
+        detectors=np.arange(model.first_herald, dtype=np.uint32),
         paulis=edge_faults(edges, []),
         edge_temperatures=temperatures.edges.astype(np.float32),
         temperatures=temperatures.outcomes.astype(np.float32),
@@ -122,11 +122,12 @@ def find_hints(
 ) -> None:
     """Fills `hints`, which is shaped like `residues`."""
     for block in range(len(residues)):
-        fill_pattern_costs(patterns, residues[block], patterns.costs)
-        fill_herald_odds(tables.paulis, detection_events, block)
+        events = detection_events[block * LANES : (block + 1) * LANES]
+        fill_pattern_costs(patterns, residues[block], events, patterns.costs)
+        fill_herald_odds(tables.paulis, events)
         _fill_likelihoods(tables, patterns)
         _fill_priors(tables, residues[block])
-        reset_parities(tables.parities, detection_events[block * LANES : (block + 1) * LANES])
+        reset_parities(tables.parities, events)
         for _ in range(_SWEEPS):
             for group in patterns.groups:
                 _update_group(tables, group)

@@ -13,7 +13,8 @@ import scipy.sparse
 from surface_gkp_stim.compiled.jit import inlined, kernel
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, load, splat, store
 from surface_gkp_stim.compiled.sparse import Rows, entries_of, rows_of
-from surface_gkp_stim.decoding.correlated.annealing import Annealer, Subgraph, run_and_vote
+from surface_gkp_stim.decoding.correlated.annealing import Annealer, Subgraph, run_and_vote, start_drawn
+from surface_gkp_stim.decoding.correlated.gaussian_messages import reset_belief
 from surface_gkp_stim.decoding.correlated.parity_messages import ParityGraph, bounded
 from surface_gkp_stim.decoding.correlated.passes import Observed
 from surface_gkp_stim.inputs import Array
@@ -108,8 +109,8 @@ def _start_gaussians(windows: Windows, annealer: Annealer, window: Subgraph, res
         store(annealer.residues, outcome, load(windows.nudges, outcome) + residues[outcome])
         store(annealer.parity_odds, outcome, 1.0)
         for entry in entries_of(graph.gains, index):
+            reset_belief(graph, graph.gains.columns[entry])
             for half in range(2):
-                store(graph.beliefs, 2 * graph.gains.columns[entry] + half, 1.0 - half)
                 store(graph.messages, 2 * entry + half, 0.0)
 
 
@@ -148,8 +149,11 @@ def anneal_locally(
         if not answers.annealed[shot]:
             continue
         window = Subgraph(members.outcomes[:outcomes], members.edges[:edges], members.detectors[:detectors])
-        _start_gaussians(windows, annealer, window, shots.residues[shot])
         _start_parities(windows, annealer, window, shots, shot, answers.chosen[shot])
+        start_drawn(
+            annealer.gaussians.priors, annealer, window.edges, shots.detection_events[shot : shot + 1]
+        )
+        _start_gaussians(windows, annealer, window, shots.residues[shot])
         run_and_vote(annealer, window, sweeps)
         for edge in window.edges:
             if not windows.marks.edges[edge]:

@@ -23,9 +23,16 @@ from surface_gkp_stim.compiled.lanes import (
     store,
     where,
 )
+from surface_gkp_stim.decoding.correlated.drawn_patterns import (
+    DrawnPatterns,
+    compile_drawn_patterns,
+    fill_drawn_costs,
+)
 from surface_gkp_stim.decoding.correlated.grouping import MAX_SIZE, SmallGroup
+from surface_gkp_stim.decoding.drawn.told import read_heralds
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.model.draws import Draws
 from surface_gkp_stim.symptoms import Symptom, combine
 
 # The sums keep wraps up to ±1 below this variance and ±2 above it, which leaves out under 10⁻⁸.
@@ -34,7 +41,9 @@ _JITTER = 1e-5
 _NEGLIGIBLE = 20.0
 
 # `sums` is the place of its first pattern in `term_starts`, and `row` that in `costs`.
-_GROUP = np.dtype([("outcomes", np.int32, MAX_SIZE), *((name, np.int32) for name in ("size", "sums", "row"))])
+_GROUP = np.dtype(
+    [("outcomes", np.int32, MAX_SIZE), *((name, np.int32) for name in ("number", "size", "sums", "row"))]
+)
 # A term costs `cost` plus the residues times `slopes`.
 _TERM = np.dtype([("slopes", np.float32, MAX_SIZE), ("cost", np.float32)])
 
@@ -45,15 +54,16 @@ class Patterns(NamedTuple):
     term_starts: Array  # Per pattern. Groups with the same covariance share these.
     costs: Array  # Out: a row for each pattern of each group.
     scratch: Array
+    drawn: DrawnPatterns | None  # It takes the place of the terms.
 
 
-def compile_patterns(groups: Sequence[SmallGroup]) -> Patterns:
+def compile_patterns(groups: Sequence[SmallGroup], draws: Draws | None) -> Patterns:
     described = []
     terms: list[tuple[Array, float]] = []
     term_starts = [0]
     known: dict[bytes, int] = {}
     rows = 0
-    for group in groups:
+    for number, group in enumerate(groups):
         key = group.covariance.tobytes()
         if key not in known:
             known[key] = len(term_starts) - 1
@@ -61,7 +71,7 @@ def compile_patterns(groups: Sequence[SmallGroup]) -> Patterns:
                 terms += own
                 term_starts.append(len(terms))
         size = len(group.outcomes)
-        described.append((group.outcomes + [0] * (MAX_SIZE - size), size, known[key], rows))
+        described.append((group.outcomes + [0] * (MAX_SIZE - size), number, size, known[key], rows))
         rows += 1 << size
     return Patterns(
         groups=np.array(described, _GROUP),
@@ -69,6 +79,7 @@ def compile_patterns(groups: Sequence[SmallGroup]) -> Patterns:
         term_starts=np.array(term_starts, np.uint32),
         costs=aligned_zeros(rows, LANES),
         scratch=aligned_zeros(3**MAX_SIZE, LANES),
+        drawn=None if draws is None else compile_drawn_patterns(draws, groups),
     )
 
 
@@ -120,7 +131,20 @@ def cost_of_set(patterns: Patterns, costs: Array, chosen: int) -> Lanes:
 
 
 @inlined
-def fill_group_costs(patterns: Patterns, group: Array, residues: Array, costs: Array) -> None:
+def read_group_heralds(drawn: DrawnPatterns | None, events: Array) -> None:
+    """Comes before the costs of a block, whose detection events these are."""
+    if drawn is not None and len(drawn.spans):
+        read_heralds(drawn.told, events)
+
+
+@inlined
+def fill_group_costs(
+    patterns: Patterns, drawn: DrawnPatterns | None, group: Array, residues: Array, costs: Array
+) -> None:
+    """`drawn` is that of `patterns`. As an argument, it lets numba compile one branch alone."""
+    if drawn is not None:
+        fill_drawn_costs(drawn, group, residues, costs)
+        return
     for pattern in range(1 << group["size"]):
         place = group["sums"] + pattern
         terms = patterns.terms[patterns.term_starts[place] : patterns.term_starts[place + 1]]
@@ -133,15 +157,17 @@ def fill_group_costs(patterns: Patterns, group: Array, residues: Array, costs: A
 
 
 @routine
-def fill_pattern_costs(patterns: Patterns, residues: Array, costs: Array) -> None:
+def fill_pattern_costs(patterns: Patterns, residues: Array, events: Array, costs: Array) -> None:
+    read_group_heralds(patterns.drawn, events)
     for group in patterns.groups:
-        fill_group_costs(patterns, group, residues, costs[group["row"] :])
+        fill_group_costs(patterns, patterns.drawn, group, residues, costs[group["row"] :])
 
 
 @kernel
-def find_pattern_costs(patterns: Patterns, residues: Array, costs: Array) -> None:
+def find_pattern_costs(patterns: Patterns, residues: Array, detection_events: Array, costs: Array) -> None:
     for block in range(len(residues)):
-        fill_pattern_costs(patterns, residues[block], costs[block])
+        events = detection_events[block * LANES : (block + 1) * LANES]
+        fill_pattern_costs(patterns, residues[block], events, costs[block])
 
 
 @inlined

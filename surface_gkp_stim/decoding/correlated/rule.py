@@ -9,12 +9,18 @@ from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
 from surface_gkp_stim.compiled.sparse import from_blocks, pick_shots, to_blocks
 from surface_gkp_stim.decoding.correlated.annealing import Annealer, make_nudges, new_annealer
 from surface_gkp_stim.decoding.correlated.exact import ExactWeights
-from surface_gkp_stim.decoding.correlated.gaussian_messages import compile_gaussians
+from surface_gkp_stim.decoding.correlated.gaussian_messages import (
+    GaussianGraph,
+    compile_gaussians,
+    sources_with_beliefs,
+)
 from surface_gkp_stim.decoding.correlated.grouping import group_outcomes
+from surface_gkp_stim.decoding.correlated.jumps import add_jump_edges, compile_jumps
 from surface_gkp_stim.decoding.correlated.local_annealing import Answers, anneal_locally, new_windows
 from surface_gkp_stim.decoding.correlated.parity_messages import compile_parities
 from surface_gkp_stim.decoding.correlated.passes import Observed, thorough_odds, weigh_quickly
-from surface_gkp_stim.decoding.edges import Edges
+from surface_gkp_stim.decoding.correlated.source_priors import compile_priors, typical_variances
+from surface_gkp_stim.decoding.edges import Edges, without_heralds
 from surface_gkp_stim.decoding.rules import Rule
 from surface_gkp_stim.decoding.temperature import find_temperatures
 from surface_gkp_stim.gkp.wraps import p_err
@@ -48,20 +54,21 @@ class CorrelatedRule(Rule):
         if not edges.graphlike:
             # BP-OSD takes Y as a fault of its own. Hints in its place make more errors on the colour code.
             grouping = grouping.without_sections()
-        self._exact = ExactWeights(model, edges, grouping)
         self._large = grouping.large
+        jump_edges = add_jump_edges(model, edges, self._large) if model.draws and self._large.any() else []
+        self._exact = ExactWeights(model, edges, grouping)
         if not self._large.any():
             return
         temperatures = find_temperatures(model, edges)
         self._edge_temperatures = np.ones(padded(len(edges.symptoms)), np.float32)
         self._edge_temperatures[: len(edges.symptoms)] = temperatures.edges
-        shifts = scipy.sparse.diags(np.sqrt(temperatures.outcomes)) @ model.shift_matrix
+        gaussians, shifts, with_beliefs = _large_groups(model, self._large, temperatures.outcomes)
 
         detectors, observables = edges.matrices()
         wraps = edges.members(own if self._large[k] else [] for k, own in enumerate(edges.of_outcome))
-        parities = compile_parities(detectors, wraps, bool(self._exact.has_faults.any()))
-        gaussians = compile_gaussians(shifts, np.flatnonzero(self._large))
-        self._annealer = new_annealer(gaussians, parities, model.num_outcomes)
+        parities = compile_parities(detectors, wraps, bool(self._exact.has_faults.any()) or any(jump_edges))
+        jumps = compile_jumps(edges.members(jump_edges)[:, with_beliefs]) if model.draws else None
+        self._annealer = new_annealer(gaussians, parities, jumps, model.num_outcomes)
         self._edge_weights = aligned_zeros(len(self._edge_temperatures), LANES)
         variances = model.variances * temperatures.outcomes
         wrapping = p_err(np.sqrt(variances[self._large])).mean()
@@ -114,7 +121,7 @@ class CorrelatedRule(Rule):
         too_large = []
         for radius, sweeps in _WINDOWS:
             own = weights[shots]
-            chosen = self._matcher.choose(own, observed.detection_events[shots])
+            chosen = self._matcher.choose(own, without_heralds(self.model, observed.detection_events[shots]))
             signs = np.where(chosen, np.float32(1), np.float32(-1))
             overruled = signs * own[:, : chosen.shape[1]] > self._tie_weight
             overrules = overruled.any(axis=1)
@@ -131,7 +138,8 @@ class CorrelatedRule(Rule):
 
     def wrap_probabilities(self, residues: Array, detection_events: Array) -> Array:
         """Every shot gets many runs, since one is far too sure which of two harmless explanations is true."""
-        probabilities = self._exact.wrap_probabilities(residues)
+        single_weights = self.single_weights(residues, detection_events)
+        probabilities = self._exact.wrap_probabilities(residues, detection_events, single_weights)
         if self._large.any():
             annealer, nudges = self._calibrated
             measured = np.ascontiguousarray(from_blocks(residues, len(detection_events)))
@@ -144,8 +152,28 @@ class CorrelatedRule(Rule):
     @functools.cached_property
     def _calibrated(self) -> tuple[Annealer, Array]:
         """An annealer that counts wraps, and its nudges. Probabilities need the true noise, unheated."""
-        shifts = self.model.shift_matrix
-        gaussians = compile_gaussians(shifts, np.flatnonzero(self._large))
+        gaussians, shifts, _ = _large_groups(self.model, self._large, np.ones(self.model.num_outcomes))
         votes = aligned_zeros(2 * self.model.num_outcomes, LANES)
         annealer = self._annealer._replace(gaussians=gaussians, wrap_votes=votes)
         return annealer, make_nudges(shifts, runs=_CALIBRATED_RUNS, size=_CALIBRATED_NUDGE)
+
+
+def _large_groups(
+    model: ShiftModel, large: Array, temperatures: Array
+) -> tuple[GaussianGraph, scipy.sparse.csr_matrix, Array]:
+    """Their graph at these temperatures, the shift matrix in its units, and the sources that it has."""
+    outcomes = np.flatnonzero(large)
+    heating = scipy.sparse.diags(np.sqrt(temperatures))
+    if model.draws is None:
+        shifts = heating @ model.shift_matrix
+        with_beliefs = sources_with_beliefs(shifts, outcomes, np.zeros(shifts.shape[1], np.bool_))
+        return compile_gaussians(shifts, outcomes, with_beliefs, None), shifts, with_beliefs
+
+    units = typical_variances(model.draws)
+    shifts = heating @ model.draws.gains @ scipy.sparse.diags(np.sqrt(units))
+    with_beliefs = sources_with_beliefs(shifts, outcomes, np.diff(model.draws.amounts.indptr) > 0)
+    own = model.draws._replace(gains=model.draws.gains[outcomes]).of_sources(np.flatnonzero(with_beliefs))
+    by_source = own.gains.tocsc()
+    source_temperatures = temperatures[outcomes][by_source.indices[by_source.indptr[:-1]]]
+    priors = compile_priors(own, units[with_beliefs], source_temperatures)
+    return compile_gaussians(shifts, outcomes, with_beliefs, priors), shifts, with_beliefs

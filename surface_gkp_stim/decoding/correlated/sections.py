@@ -120,10 +120,10 @@ def fill_section_faults(
     for section in tables.sections:
         group = patterns.groups[section["group"]]
         if section["size"] == group["size"]:
-            fill_group_costs(patterns, group, residues, tables.costs)
+            fill_group_costs(patterns, patterns.drawn, group, residues, tables.costs)
         else:
             if section["first"] == 0:
-                fill_group_costs(patterns, group, residues, tables.group_costs)
+                fill_group_costs(patterns, patterns.drawn, group, residues, tables.group_costs)
             _sum_over_other_sections(tables, section, patterns, hints)
         likeliest = _start_from_likeliest(tables.costs, section["size"])
         for fault in tables.faults[section["faults"] : section["faults_end"]]:

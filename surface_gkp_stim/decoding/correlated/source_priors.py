@@ -1,0 +1,156 @@
+"""The prior of each source in message passing, where widths are drawn.
+
+Heralds set its variance, lane by lane. If some of its width is hidden, it takes in each sweep the variance
+that gives the mean of its true posterior, so a source that looks like an outlier is set free.
+
+Residues cannot show that such a source is off by a further √π. That *jump* wraps all its outcomes at once,
+and is a fault of its own, whose odds follow from the same posterior.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from surface_gkp_stim.compiled.jit import inlined, routine
+from surface_gkp_stim.compiled.lane_math import clip, exp, maximum, minimum
+from surface_gkp_stim.compiled.lanes import LANES, absolute, aligned_zeros, load, splat, sqrt, store
+from surface_gkp_stim.compiled.sparse import Rows, entries_of, rows_of
+from surface_gkp_stim.decoding.drawn.few_components import FLAT_VARIANCE, few_components
+from surface_gkp_stim.decoding.drawn.told import ToldWidths, compile_told, read_heralds, told_variance
+from surface_gkp_stim.gkp.wraps import SQRT_PI
+from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.model.draws import Draws
+from surface_gkp_stim.model.mixtures import Mixture, find_mixtures, mean_over_draws, told_constants
+
+# In the units of a source, which are its typical width.
+_LEAST_VARIANCE = 1e-3
+_LEAST_PRECISION = 1e-8
+_LONGEST_ODDS = 40.0
+
+# `scale` takes a variance into the source's units, and `period` is √π in them. It starts each run with the
+# mean of its components.
+_SOURCE = np.dtype(
+    [(name, np.float32) for name in ("scale", "period", "kept", "added")]
+    + [(name, np.uint32) for name in ("components", "components_end")]
+)
+# `jumps` counts the ways to jump, and is 0 for a component no wider than the likeliest.
+_COMPONENT = np.dtype([(name, np.float32) for name in ("chance", "kept", "added", "jumps")])
+
+
+class SourcePriors(NamedTuple):
+    told: ToldWidths  # A sum for each source.
+    sources: Array
+    components: Array
+    adapting: Rows  # Per outcome, the sources with several components of which it is the last outcome.
+    # For one block of shots, with a row per source.
+    told_variances: Array
+    precisions: Array
+    jump_odds: Array
+
+
+def typical_variances(draws: Draws) -> Array:
+    """Harmonic means, which neither a swap-out nor an outlier moves much."""
+    floor = _LEAST_VARIANCE * float(np.median(draws.mean_variances()))
+    return 1 / mean_over_draws(draws, lambda variances: 1 / (variances + floor))
+
+
+def can_jump(draws: Draws) -> Array:
+    numbers, mixtures = find_mixtures(draws)
+    reduced = map(few_components, mixtures)
+    return np.array([own.chances.argmax() < len(own.chances) - 1 for own in reduced], np.bool_)[numbers]
+
+
+def compile_priors(draws: Draws, units: Array, temperatures: Array) -> SourcePriors:
+    """`draws` has the outcomes and sources of a Gaussian graph, and `units` their typical variances."""
+    numbers, mixtures = find_mixtures(draws)
+    reduced = [few_components(mixture) for mixture in mixtures]
+    sources = np.zeros(len(units), _SOURCE)
+    sources["scale"] = 1 / units
+    sources["period"] = SQRT_PI / np.sqrt(units * temperatures)
+    components: list[tuple[float, ...]] = []
+    for number, temperature in np.unique(np.column_stack([numbers, temperatures]), axis=0):
+        sharing = (numbers == number) & (temperatures == temperature)
+        mixture = reduced[int(number)]
+        sources["kept"][sharing] = mixture.chances @ mixture.kept
+        sources["added"][sharing] = mixture.chances @ mixture.added
+        sources["components"][sharing] = len(components)
+        components += _heated(mixture, temperature)
+        sources["components_end"][sharing] = len(components)
+
+    adapting = np.flatnonzero(sources["components_end"] - sources["components"] > 1)
+    by_source = draws.gains.tocsc().sorted_indices()
+    last_outcomes = by_source.indices[by_source.indptr[adapting + 1] - 1]
+    owners = scipy.sparse.csr_matrix((np.ones(len(adapting)), (last_outcomes, adapting)), draws.gains.shape)
+    return SourcePriors(
+        told=compile_told(draws, told_constants(draws, numbers, mixtures)),
+        sources=sources,
+        components=np.array(components, _COMPONENT),
+        adapting=rows_of(owners),
+        told_variances=aligned_zeros(len(units), LANES),
+        precisions=aligned_zeros(len(units), LANES),
+        jump_odds=aligned_zeros(len(units), LANES),
+    )
+
+
+def _heated(mixture: Mixture, temperature: float) -> list[tuple[float, ...]]:
+    """Each component's density is raised to the power 1/temperature, its height included."""
+    widths = np.sqrt(mixture.variances(mixture.mean_told) + 1e-12)
+    chances = (mixture.chances / widths) ** (1 / temperature) * widths
+    # A flat component can jump either way, and a narrow one only across zero.
+    ways = 1 + np.exp(-np.pi / (2 * np.minimum(widths**2 * temperature, FLAT_VARIANCE)))
+    jumps = ways * (np.arange(len(widths)) > mixture.chances.argmax())
+    return list(zip(chances / chances.sum(), mixture.kept, mixture.added, jumps, strict=True))
+
+
+@routine
+def start_priors(priors: SourcePriors, detection_events: Array) -> None:
+    read_heralds(priors.told, detection_events)
+    for index, source in enumerate(priors.sources):
+        told = told_variance(priors.told, index)
+        variance = (told * source["kept"] + source["added"]) * source["scale"]
+        store(priors.told_variances, index, told)
+        store(priors.precisions, index, 1.0 / maximum(variance, _LEAST_VARIANCE))
+        store(priors.jump_odds, index, 0.0)
+
+
+@inlined
+def adapt_priors(priors: SourcePriors, outcome: int, beliefs: Array) -> None:
+    """For the sources that have now heard from all their outcomes."""
+    for entry in entries_of(priors.adapting, outcome):
+        index = priors.adapting.columns[entry]
+        source = priors.sources[index]
+        # What the outcomes alone say of the source.
+        heard = load(beliefs, 2 * index) - load(priors.precisions, index)
+        precision = maximum(heard, _LEAST_PRECISION)
+        value = minimum(absolute(load(beliefs, 2 * index + 1)) / precision, source["period"])
+        half_square = value * value * 0.5
+        jump_rise = (0.5 * source["period"] - value) * source["period"]
+
+        told = load(priors.told_variances, index)
+        total = shrunk = jumped = least_cost = splat(0.0)
+        # The widest comes first, since no other has a smaller exponent.
+        for k in range(source["components_end"] - 1, np.int64(source["components"]) - 1, -1):
+            component = priors.components[k]
+            variance = (told * component["kept"] + component["added"]) * source["scale"]
+            shrinkage = 1.0 / (1.0 + variance * precision)
+            steepness = shrinkage * precision
+            share = sqrt(shrinkage) * component["chance"]
+            if k == source["components_end"] - 1:
+                least_cost = half_square * steepness
+            else:
+                share *= exp(maximum(least_cost - half_square * steepness, -_LONGEST_ODDS))
+            total += share
+            shrunk += share * shrinkage * variance
+            if component["jumps"]:
+                jumped += (
+                    share * component["jumps"] * exp(clip(0.0 - jump_rise * steepness, -_LONGEST_ODDS, 0.0))
+                )
+
+        # A Gaussian prior of this precision gives the same posterior mean.
+        inverse = 1.0 / total
+        new = 1.0 / maximum(shrunk * inverse, 1e-12) - precision
+        new = clip(new, np.float32(np.pi / FLAT_VARIANCE) / source["period"] ** 2, 1 / _LEAST_VARIANCE)
+        store(priors.precisions, index, new)
+        store(beliefs, 2 * index, heard + new)
+        store(priors.jump_odds, index, jumped * inverse)
