@@ -1,12 +1,13 @@
 """Checks the thresholds for swap-outs against a literal simulation of the periodic cluster state.
 
-    python benchmarks/literal_swap_outs.py [samplers] [witness]
+    python benchmarks/literal_swap_outs.py [samplers] [blueprint] [witness]
 
 `samplers` gives the literal shots to this package's decoders, and compares their failures with those on the
-package's own shots. `witness` decodes the literal shots with a small decoder of its own. Only `Package` uses
-the package, and all above it is numpy, scipy and PyMatching.
+package's own shots. `blueprint` decodes the literal shots with the weights of arXiv:2010.02905, and `witness`
+with a small decoder of its own. Only `Package` uses the package. All above it is numpy, scipy and PyMatching.
 """
 
+import abc
 import itertools
 import math
 import sys
@@ -27,7 +28,9 @@ DISTANCES = [5, 7, 9, 11]
 BATCH = 100
 # The decoder, the chance of a swap-out, and the shots.
 COMPARED = [("gkp-analog", 0.133, 4000), ("gkp-correlated", 0.4, 1000), ("gkp-correlated", 0.45, 1000)]
-WITNESSED = [(0.45, 400), (0.5, 400), (0.52, 400), (0.54, 400)]
+# The squeezing, the chance of a swap-out, and the shots.
+BLUEPRINT = [(15, 0.13, 1000), (15, 0.15, 1000), (40, 0.22, 1000), (40, 0.24, 1000)]
+WITNESS = [(15, 0.45, 400), (15, 0.5, 400), (15, 0.52, 400), (15, 0.54, 400)]
 SQRT_PI = math.sqrt(math.pi)
 
 Place = tuple[int, ...]
@@ -126,7 +129,49 @@ def count_failures(
     return failures
 
 
-class Witness:
+def log_odds(residues: np.ndarray, variances: np.ndarray | float) -> np.ndarray:
+    """Of the nearest multiple of √π against the next nearest."""
+    return SQRT_PI * (SQRT_PI - 2 * np.abs(residues)) / (2 * variances)
+
+
+class MatchingDecoder(abc.ABC):
+    """Flips the lightest set of faces that makes every cube even."""
+
+    def __init__(self, lattice: Lattice, decibels: float) -> None:
+        self._lattice = lattice
+        self._variance = width_at(decibels) ** 2
+        cube_numbers = np.repeat(np.arange(len(lattice.cubes)), 6)
+        ones = np.ones(lattice.cubes.size, np.uint8)
+        self._checks = scipy.sparse.csc_matrix((ones, (cube_numbers, lattice.cubes.ravel())))
+
+    @abc.abstractmethod
+    def bits_and_weights(self, momenta: np.ndarray, swapped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the faces in one shot."""
+
+    def read_messages(self, readings: Readings) -> np.ndarray:
+        messages = []
+        for shot in zip(*readings, strict=True):
+            bits, weights = self.bits_and_weights(*shot)
+            matching = pymatching.Matching.from_check_matrix(self._checks, weights=weights)
+            flips = matching.decode(parities(bits, self._lattice.cubes)) == 1
+            messages.append(parities(bits ^ flips, self._lattice.planes))
+        return np.array(messages)
+
+
+class Blueprint(MatchingDecoder):
+    """Weighs a face by −log p, with the p that github.com/XanaduAI/flamingpy gives for arXiv:2010.02905.
+
+    That is the chance for a shift of five states, or a constant if at least two of its edges are swapped.
+    """
+
+    def bits_and_weights(self, momenta: np.ndarray, swapped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        bits, residues = binned(momenta)
+        count = swapped[self._lattice.edges_of_faces].sum(axis=1)
+        analog = np.logaddexp(0, log_odds(residues, 5 * self._variance))
+        return bits, np.choose(count, [analog, analog, *-np.log([1 / 4, 1 / 3, 2 / 5])])
+
+
+class Witness(MatchingDecoder):
     """Estimates each edge's q from the residues of its four faces, subtracts it, and then matches.
 
     A residue tells the sum of four q up to multiples of √π, so each q is an angle, with √π as a full turn.
@@ -140,26 +185,15 @@ class Witness:
     TURN = 2 * SQRT_PI  # Radians per unit of q.
 
     def __init__(self, lattice: Lattice, decibels: float) -> None:
-        self._lattice = lattice
-        self._variance = width_at(decibels) ** 2
+        super().__init__(lattice, decibels)
         # Links are held as (4, faces) arrays.
         self._edge_of_link = lattice.edges_of_faces.T - lattice.num_faces
         self._links_of_edge = np.argsort(self._edge_of_link, axis=None).reshape(-1, 4).T
-        cube_numbers = np.repeat(np.arange(len(lattice.cubes)), 6)
-        ones = np.ones(lattice.cubes.size, np.uint8)
-        self._checks = scipy.sparse.csc_matrix((ones, (cube_numbers, lattice.cubes.ravel())))
 
-    def read_messages(self, readings: Readings) -> np.ndarray:
-        return np.array([self._read_message(*shot) for shot in zip(*readings, strict=True)])
-
-    def _read_message(self, momenta: np.ndarray, swapped: np.ndarray) -> np.ndarray:
+    def bits_and_weights(self, momenta: np.ndarray, swapped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shifts, variances = self._estimate_shifts(binned(momenta)[1], swapped[self._lattice.num_faces :])
         bits, residues = binned(momenta - shifts)
-        # The log-odds of the nearest multiple of √π against the next nearest.
-        weights = SQRT_PI * (SQRT_PI - 2 * np.abs(residues)) / (2 * variances)
-        matching = pymatching.Matching.from_check_matrix(self._checks, weights=weights)
-        flips = matching.decode(parities(bits, self._lattice.cubes)) == 1
-        return parities(bits ^ flips, self._lattice.planes)
+        return bits, log_odds(residues, variances)
 
     def _estimate_shifts(self, residues: np.ndarray, swapped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each face's shift, by what the other faces say of its edges."""
@@ -295,23 +329,25 @@ def compare_samplers() -> None:
         print_row(f"`{decoder}`", swap_out, f"{shots:,}", *cells)
 
 
-def run_witness() -> None:
-    print("Failures of the witness on literal shots.\n")
-    print_header("p₀", "shots")
-    for swap_out, shots in WITNESSED:
+def run_alone(decoder: type[MatchingDecoder], cases: list[tuple[float, float, int]]) -> None:
+    print(f"Failures of the {decoder.__name__.lower()} decoder on literal shots.\n")
+    print_header("dB", "p₀", "shots")
+    for decibels, swap_out, shots in cases:
         failures = [
-            count_failures(
-                lattice, SQUEEZING_DB, swap_out, shots, Witness(lattice, SQUEEZING_DB).read_messages
-            )
+            count_failures(lattice, decibels, swap_out, shots, decoder(lattice, decibels).read_messages)
             for lattice in map(Lattice, DISTANCES)
         ]
-        print_row(swap_out, f"{shots:,}", *failures)
+        print_row(decibels, swap_out, f"{shots:,}", *failures)
 
 
 if __name__ == "__main__":
-    parts = {"samplers": compare_samplers, "witness": run_witness}
+    parts = {
+        "samplers": compare_samplers,
+        "blueprint": lambda: run_alone(Blueprint, BLUEPRINT),
+        "witness": lambda: run_alone(Witness, WITNESS),
+    }
     if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"There is no part {unknown.pop()!r}. Choose from {' and '.join(parts)}.")
+        sys.exit(f"There is no part {unknown.pop()!r}. Choose from {', '.join(parts)}.")
     for name in sys.argv[1:] or parts:
         parts[name]()
         print()
