@@ -9,7 +9,7 @@ from typing import Any
 
 from surface_gkp_stim.analysis.rows import DECODER_KEYS, NOISE_KEYS, ParsedRow, RatePoint, Result, read_rows
 from surface_gkp_stim.analysis.settings import group_by_settings
-from surface_gkp_stim.gkp.device import FIGURES, from_width
+from surface_gkp_stim.gkp.device import DRAWN_FIGURES, DURATIONS, FIGURES, from_width
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,16 +122,22 @@ def _split_by_line(rows: list[ParsedRow], held: Collection[str]) -> list[list[Pa
 
 
 def _lines_through(row: ParsedRow) -> Iterator[Hashable]:
-    """Names the lines in noise space that the row is on: one along each axis, and one from the origin."""
+    """Names the lines in noise space that the row is on: one along each axis, and one from the origin.
+
+    Along the last, the Gaussian shifts grow together and the figures of drawn widths stay as they are.
+    """
     for moving in row.noise:
         yield moving, tuple(item for item in row.noise.items() if item[0] != moving)
-    if largest := max(row.noise.values()):
-        yield "ray", tuple((key, round(value / largest, 6)) for key, value in row.noise.items())
+    fixed = DRAWN_FIGURES + (DURATIONS if "t_phi" in row.noise else ())
+    growing = {key: value for key, value in row.noise.items() if key not in fixed}
+    if largest := max(growing.values(), default=0):
+        shares = tuple((key, round(value / largest, 6)) for key, value in growing.items())
+        yield "ray", shares, tuple(item for item in row.noise.items() if item[0] in fixed)
 
 
 def _worth_of_line(held: Collection[str], line: Any, places: int) -> float:
     """Its number of places, but a line along `held` keys alone is only worth more than a single point."""
-    name, noise = line
+    name, noise, *_ = line
     moving = {key for key, share in noise if share} if name == "ray" else {name}
     if moving.issubset(held):
         return min(places, 1.2)

@@ -25,6 +25,8 @@ _IMPLIED = ("revision", "r", "observables")
 _OF_CIRCUITS = circuit_options(HARDWARE, VARIANT)
 # The metadata keys that `sweep` takes as options of the same name.
 _OPTIONS = {each.name for each in [*_OF_CIRCUITS, *NOISE_OPTIONS, *DECODER_SETTINGS] if each.kind} | {"code"}
+# A row has only the fingerprint of its table, and the name of the file without its folder.
+_OPTIONS -= {"sources"}
 
 
 class NextSweep(NamedTuple):
@@ -35,6 +37,8 @@ class NextSweep(NamedTuple):
 
     def sentence(self, family: CurveFamily) -> str:
         name, values = self._grid(family)
+        if "sources" in family.settings and family.parameter == "sigma_gkp":
+            name = f"tables of sources with a mean {name}"
         return (
             f"Try {name} from {values[0]:.12g} to {values[-1]:.12g} at d = "
             f"{', '.join(map(str, self.distances))}, with {self.shots:,} shots each."
@@ -55,7 +59,9 @@ class NextSweep(NamedTuple):
         values = np.sort([shown(noise) for noise in np.geomspace(self.low, self.high, _NOISE_VALUES)])
         if name in FIGURES:
             values = np.unique(values.clip(FIGURES[name].low, FIGURES[name].high))
-        if len(values) == 1:
+        if name == "multiplex":
+            values = np.unique([np.floor(values[0]), *values.round(), np.ceil(values[-1])])
+        if len(values) == 1 or name == "multiplex":
             return name, values.tolist()
         # Each value keeps the digits that tell it from its neighbours.
         digits = np.ceil(-np.log10(np.gradient(values) / 2)).astype(int)
@@ -106,7 +112,9 @@ def _fixed_options(family: CurveFamily) -> list[str] | None:
     for key, value in settings.items():
         if value is True:
             words.append(flag(key))
-        elif value:
+        elif key == "multiplex":
+            words += [flag(key), str(round(value))]
+        elif value or key in FIGURES:  # A figure of 0 is in the metadata, unlike one that is left out.
             words += [flag(key), str(value)]
     if family.ratios:
         if (family.parameter, *family.ratios) != ("sigma_gkp", "sigma"):

@@ -64,7 +64,9 @@ class NoiseAxis(NamedTuple):
                 axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
                 axes.xaxis.set_minor_formatter(NullFormatter())
             return
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=_ROUND_STEPS))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(6, steps=_ROUND_STEPS, integer=self.parameter == "multiplex")
+        )
         if self.in_db:
             if not for_print:
                 top = axes.secondary_xaxis("top", functions=(_from_db, _to_db))

@@ -14,7 +14,14 @@ from surface_gkp_stim.analysis.error_kinds import KINDS, count_kinds
 from surface_gkp_stim.building.schemes.table import scheme_named
 from surface_gkp_stim.building.spec import BASES
 from surface_gkp_stim.decoding.spec import DECODER_SETTINGS
-from surface_gkp_stim.gkp.device import ADDED_STRENGTHS, FIGURES, STAGE_KEYS, confirmed, to_width
+from surface_gkp_stim.gkp.device import (
+    ADDED_STRENGTHS,
+    FIGURES,
+    STAGE_KEYS,
+    confirmed,
+    drawn_figures,
+    to_width,
+)
 from surface_gkp_stim.gkp.units import db_from_sigma, sigma_from_db
 from surface_gkp_stim.inputs import InputError, one_of, some_of
 from surface_gkp_stim.results.counts import observables_in
@@ -163,7 +170,8 @@ def _adopt_other_names(metadata: dict[str, Any]) -> list[str]:
 def _in_device_figures(noise: dict[str, float], metadata: dict[str, Any]) -> dict[str, float]:
     """Puts each of a device's figures in the place of the strength that it gives.
 
-    A key of the same name that does not give the row's strength is a label, and stays a setting.
+    A key of the same name that does not give the row's strength is a label, and stays a setting. The
+    figures of drawn widths give no strength, and join the others.
     """
     stages = dict.fromkeys(STAGE_KEYS, noise["sigma"]) if "sigma" in noise else {}
     known = stages | noise
@@ -174,7 +182,7 @@ def _in_device_figures(noise: dict[str, float], metadata: dict[str, Any]) -> dic
     names = [name for name in confirmed(metadata, gives) if name in FIGURES]
     replaced = {FIGURES[name].strength for name in names} | ({"sigma"} if "t1" in names else set())
     kept = {key: value for key, value in (known if "t1" in names else noise).items() if key not in replaced}
-    widths = kept | {name: to_width(name, metadata[name]) for name in names}
+    widths = kept | {name: to_width(name, metadata[name]) for name in [*names, *drawn_figures(metadata)]}
     return {key: float(widths[key]) for key in NOISE_KEYS if key in widths}
 
 

@@ -12,7 +12,7 @@ from surface_gkp_stim.building.spec import CircuitSpec
 from surface_gkp_stim.options import options_of
 
 # Our own keys that always make another experiment, however their values happen to fall.
-_NEVER_FOLLOW = {"scheme", "lifted", "postselect_detectors", "postselect_observables"} | {
+_NEVER_FOLLOW = {"scheme", "lifted", "sources", "postselect_detectors", "postselect_observables"} | {
     each.name for each in options_of(CircuitSpec) + NOISE_OPTIONS if each.choices or each.kind is bool
 }
 FINGERPRINTS = ("circuit_id", "checks")
@@ -45,6 +45,8 @@ def _groups(group: SettingsGroup, keys: list[str]) -> Iterator[SettingsGroup]:
             settings |= {key: group.rows[0].settings[key]} if key in group.rows[0].settings else {}
         elif key in _OF_CHECKS and all("checks" in row.settings for row in group.rows):
             described.append(key)
+        elif key == "sources_file" and all("sources" in row.settings for row in group.rows):
+            described.append(key)  # One table may have had several names.
         elif leader := _leader(key, parts):
             following[key] = leader
         else:
@@ -52,7 +54,7 @@ def _groups(group: SettingsGroup, keys: list[str]) -> Iterator[SettingsGroup]:
             lacking = [row for row in group.rows if key not in row.settings]
             open_keys[key] = [having, lacking] if lacking else parts
     if not open_keys:
-        following |= dict.fromkeys(described, "d")
+        following |= {key: "d" for key in described if key in _OF_CHECKS}
         yield SettingsGroup(dict(sorted(settings.items())), following, group.rows)
         return
     # The key that leaves the longest curves goes first, since the others may follow d along those.

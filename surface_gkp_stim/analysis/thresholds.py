@@ -14,7 +14,7 @@ from surface_gkp_stim.analysis.drift import SMALL_DISTANCE, heads_far_down, size
 from surface_gkp_stim.analysis.families import CurveFamily, find_families
 from surface_gkp_stim.analysis.next_sweep import NextSweep, larger_distances, round_shots
 from surface_gkp_stim.analysis.no_threshold import Diagnosis, NoThresholdError
-from surface_gkp_stim.analysis.rows import RatePoint, distances_of
+from surface_gkp_stim.analysis.rows import GKP_KEYS, RatePoint, distances_of
 from surface_gkp_stim.analysis.saturation import unsaturated
 from surface_gkp_stim.analysis.scaling import MIN_POINTS, ScalingFit
 from surface_gkp_stim.analysis.suppression import Extrapolation, Suppression, estimate_suppression
@@ -27,6 +27,10 @@ _POOR_FIT = 0.001
 _FEWEST_DISTANCES = 3
 _FEWEST_NOISES = 4
 _QUIET_SECONDS = 1
+_TWO_SIDED = (
+    "With t_phi, states of more dB also dephase faster, so past some squeezing the errors rise again. "
+    "Plot the rates to see which side these are on."
+)
 _FitOfPoints: TypeAlias = tuple[ScalingFit, list[RatePoint]]
 
 
@@ -135,6 +139,9 @@ def fit_family(
             verdict["reason"] += " " + error.next_sweep.sentence(family)
             verdict["next_sweep"] = error.next_sweep.command(family)
         below = 0 if error.cause == "crossings_keep_falling" else math.inf
+    if "t_phi" in family.settings and family.parameter in GKP_KEYS:
+        key = "reason" if "reason" in verdict else "caveat"
+        verdict[key] = f"{verdict.get(key) or ''} {_TWO_SIDED}".strip()
     suppression, extrapolations = estimate_suppression(family, points, target_rate, below)
     return Threshold(
         decoder=family.decoder,

@@ -7,7 +7,7 @@ from surface_gkp_stim.gkp.device import FIGURES
 from surface_gkp_stim.gkp.units import db_from_sigma
 
 # These say little to a reader, so a figure shows them only where nothing else tells two things apart.
-MINOR_KEYS = ("observables", "circuit_id", "checks")
+MINOR_KEYS = ("observables", "circuit_id", "checks", "sources")
 _NAMES = {
     **{figure.strength: figure.strength.replace("sigma", "σ") for figure in FIGURES.values()},
     "sigma": "σ",
@@ -17,6 +17,11 @@ _NAMES = {
     "efficiency": "homodyne efficiency",
     "loss": "loss per round",
     "t1": "T₁",
+    "t_phi": "dephasing time",
+    "swap_out": "swap-out probability",
+    "outliers": "outlier probability",
+    "outlier_sigma": "outlier σ",
+    "multiplex": "sources per state",
     "t_prep": "preparation time",
     "t_gate": "gate time",
     "t_readout": "readout time",
@@ -30,6 +35,8 @@ _FLAGS = {
     "all_sum": "plain SUM gates",
     "reuse_check_modes": "reused check modes",
     "lifted": "lifted circuit",
+    "unheralded": "hidden heralds",
+    "mode_noise": "noise of single modes",
     "ideal_boundaries": "ideal boundaries",
 }
 # For values that are words.
@@ -41,6 +48,8 @@ _TEMPLATES = {
     "lattice": "{} lattice",
     "amplify": "amplified {} the loss",
     "checks_file": "checks from {}",
+    "sources_file": "sources from {}",
+    "sources": "source table {}",
     "circuit": "circuit {}",
 }
 _SPELLINGS = {"steane": "Steane", "xzzx": "XZZX", "css": "CSS"}
@@ -71,6 +80,8 @@ def phrase(key: str, value: Any, *, in_db: bool = False) -> str:
 
 def phrase_of_absence(key: str) -> str:
     """For rows that lack a key which others have."""
+    if key in ("sources", "sources_file"):
+        return "Gaussian states" if key == "sources" else "no file of sources"
     return f"without {_FLAGS[key]}" if key in _FLAGS else f"default {name_of(key)}"
 
 

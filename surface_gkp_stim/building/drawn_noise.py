@@ -6,13 +6,13 @@ import math
 import numpy as np
 
 from surface_gkp_stim.building.noise import Noise
-from surface_gkp_stim.gkp.device import DURATIONS, FIGURES, phase_variance
+from surface_gkp_stim.gkp.device import DEPHASED_BY, phase_variance
 from surface_gkp_stim.gkp.lattices.lattice import Lattice
 from surface_gkp_stim.gkp.lattices.square import SQUARE
 from surface_gkp_stim.gkp.source_table import SourceTable, source_table
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model.steps import P, Q, Spread, drawn_spread
-from surface_gkp_stim.model.strengths import DEPHASING, SWAP, swap_out_table
+from surface_gkp_stim.model.strengths import SWAP, swap_out_table
 from surface_gkp_stim.model.tags import MAX_SIGMA
 from surface_gkp_stim.model.widths import WidthTable, dephasing_table
 
@@ -30,9 +30,8 @@ def drawn_spreads(noise: Noise, lattice: Lattice) -> dict[str, Spread]:
     if chance := (noise.swap_out or 0) ** (noise.multiplex or 1):
         spreads["swap_plus"] = drawn_spread(SWAP, swap_out_table(chance, Q), SQUARE)
         spreads["swap_zero"] = drawn_spread(SWAP, swap_out_table(chance, P), SQUARE)
-    for duration in DURATIONS:
+    for name, duration in DEPHASED_BY.items():
         if sigma := _dephasing_sigma(noise, duration):
-            name = DEPHASING + FIGURES[duration].strength.removeprefix("sigma")
             spreads[name] = drawn_spread(name, dephasing_table(sigma), lattice)
     return spreads
 

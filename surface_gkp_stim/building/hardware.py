@@ -6,10 +6,12 @@ from typing import Any
 
 from surface_gkp_stim.building.drawn_noise import drawn_spreads
 from surface_gkp_stim.building.noise import Noise, added_strengths, noise_facts, require_noise, shared_sigma
+from surface_gkp_stim.gkp.device import DRAWN_KEYS
 from surface_gkp_stim.gkp.lattices.lattice import Lattice
 from surface_gkp_stim.gkp.lattices.table import choose_lattice, lattice_facts
 from surface_gkp_stim.inputs import InputError
 from surface_gkp_stim.model.steps import Spread, Symbol
+from surface_gkp_stim.model.strengths import MODE_NOISE
 
 
 class Hardware:
@@ -35,7 +37,10 @@ class Hardware:
         return [self.noise, *self.mode_noise.values()]
 
     def facts(self) -> dict[str, Any]:
-        return lattice_facts(self._lattice) | noise_facts(self.noise)
+        facts = lattice_facts(self._lattice) | noise_facts(self.noise)
+        if self.mode_noise and facts.keys() & set(DRAWN_KEYS):
+            facts[MODE_NOISE] = True
+        return facts
 
     def spreads(self, owners: Mapping[int, int]) -> dict[int, dict[str, Spread]]:
         """For each mode, and each stage that has any noise to write."""

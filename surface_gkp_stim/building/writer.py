@@ -11,7 +11,7 @@ from surface_gkp_stim.building.hardware import Hardware
 from surface_gkp_stim.gkp.device import DRAWN_KEYS
 from surface_gkp_stim.model.origin import origin_line
 from surface_gkp_stim.model.steps import Spread
-from surface_gkp_stim.model.strengths import DEPHASING, DRAWN_ID, drawn_tags_id
+from surface_gkp_stim.model.strengths import DRAWN_ID, drawn_tags_id
 from surface_gkp_stim.model.tags import header, shift_word, spread_fields, version_needed
 from surface_gkp_stim.model.wrap_flips import refresh_wrap_flips
 
@@ -92,7 +92,7 @@ class Writer:
     def shift(self, modes: Sequence[int], stage: Stage) -> None:
         """The stage's own noise, and then its dephasing."""
         self._shift(modes, stage)
-        self._shift(modes, f"{DEPHASING}_{stage}")
+        self._shift(modes, f"phi_{stage}")
 
     def _shift(self, modes: Iterable[int], stage: Stage) -> None:
         if self._noisy:
@@ -120,7 +120,7 @@ class Writer:
                 groups[self._spreads[a]["c"], self._spreads[b]["c"]].append((a, b))
             for (first, second), group in groups.items():
                 self._noise("II_ERROR", _GATE_NOISE[gate], first, second, flat(group))
-        self._shift([mode for pair in pairs for mode in pair], f"{DEPHASING}_c")
+        self._shift([mode for pair in pairs for mode in pair], "phi_c")
 
     def measure(self, name: str, targets: Sequence[object]) -> range:
         """Writes a measurement, and returns the places of its results in the record."""

@@ -3,11 +3,13 @@ import dataclasses
 import json
 import shlex
 
-from surface_gkp_stim.building.noise import NOISE_OPTIONS
+from surface_gkp_stim.building.noise import NOISE_OPTIONS, noise_facts
+from surface_gkp_stim.cli.drawn_tables import given_as
 from surface_gkp_stim.cli.flags import add_flags, read_noise
 from surface_gkp_stim.cli.output import print_table
 from surface_gkp_stim.cli.rare import add_splitting_options, read_splitting_options
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER
+from surface_gkp_stim.gkp.device import DRAWN_KEYS, STAGE_KEYS
 from surface_gkp_stim.options import flag, pick
 from surface_gkp_stim.splitting.footprint import (
     DEFAULT_SECONDS,
@@ -36,8 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    noise = read_noise(options)
     result = footprint(
-        noise=read_noise(options),
+        noise=noise,
         target_rate=options.target_rate,
         decoder=options.decoder or DEFAULT_DECODER,
         **pick(vars(options), FOOTPRINT_OPTIONS),
@@ -45,16 +48,27 @@ def run(options: argparse.Namespace) -> None:
     )
     needs_time = result.verdict == OUT_OF_TIME or (result.verdict == FOUND and result.out_of_time)
     command = _longer_command(options) if needs_time else None
+    facts = {key: getattr(noise, key) for key in ("sigma_gkp", *STAGE_KEYS)} | noise_facts(noise)
     if options.json:
         rates = [each._asdict() for each in result.rates]
-        print(json.dumps(dataclasses.asdict(result) | {"rates": rates, "next_command": command}, indent=2))
+        print(
+            json.dumps(
+                dataclasses.asdict(result) | {"noise": facts, "rates": rates, "next_command": command},
+                indent=2,
+            )
+        )
         return
+    if facts.keys() & set(DRAWN_KEYS):
+        shown = {key: f"{value:.6g}" if isinstance(value, float) else value for key, value in facts.items()}
+        print(f"Noise: {given_as(shown, [key for key in facts if facts[key]])}\n")
     if result.rates:
         single_round = result.rates[0].rounds == SINGLE_ROUND
         quantity = "errors in the one round" if single_round else "errors per added round"
         print_table(["d", "rounds", quantity, "95% interval"], map(_cells, result.rates))
         print()
     print(result.reason or _answer(result))
+    if result.distance and (noise.multiplex or 1) > 1:
+        print(f"Each GKP state takes {noise.multiplex} sources, which these counts leave out.")
     if result.warning:
         print(result.warning)
     if command:

@@ -12,7 +12,8 @@ from surface_gkp_stim.analysis.thresholds import DEFAULT_TARGET_RATE, Threshold,
 from surface_gkp_stim.analysis.units import other_units
 from surface_gkp_stim.cli.output import print_table
 from surface_gkp_stim.cli.result_options import add_min_distance, add_result_options, read_results
-from surface_gkp_stim.gkp.device import to_width
+from surface_gkp_stim.gkp.device import DRAWN_FIGURES, to_width
+from surface_gkp_stim.gkp.units import db_from_sigma
 from surface_gkp_stim.inputs import InputError
 
 _WIDTH = 110
@@ -63,7 +64,7 @@ def run(options: argparse.Namespace) -> None:
         print()
     if any(result.threshold is not None for result in results):
         meaning = "With less noise than the threshold, a larger code makes fewer errors."
-        if any("squeezing_db" in _units(result) for result in results):
+        if any("squeezing_db" in _units(result) and "t_phi" not in result.settings for result in results):
             meaning += " More dB is less noise."
         print(meaning)
     print("`surface-gkp footprint` measures the distance and the modes that an error rate needs.")
@@ -132,6 +133,8 @@ def _say(label: str, text: str) -> None:
 def _print_heading(result: Threshold) -> None:
     heading = f"{result.decoder} against {result.parameter}"
     shared = describe(result.parameter, result.settings, result.ratios)
+    if result.parameter in DRAWN_FIGURES and result.settings.get("sigma_gkp"):
+        heading += f" at {db_from_sigma(result.settings['sigma_gkp']):.4g} dB"
     print(f"{heading} ({shared})" if shared else heading)
     following = [f"{key} follows {axis}" for key, axis in result.following.items() if key not in FINGERPRINTS]
     if following:

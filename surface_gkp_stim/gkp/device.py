@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from surface_gkp_stim.inputs import InputError, real_number, shot_count
@@ -50,6 +50,8 @@ ADDED_STRENGTHS = {
     if figure.strength not in ("", "sigma_gkp", *STAGE_KEYS)
 }
 DURATIONS = ("t_prep", "t_gate", "t_readout")
+# The name of each stage's dephasing in a tag, and its duration.
+DEPHASED_BY = {"phi_p": "t_prep", "phi_c": "t_gate", "phi_m": "t_readout"}
 # What a figure needs beside it.
 COMPANIONS = dict.fromkeys(DURATIONS, "t1") | {"loss": "amplify"}
 AMPLIFIERS = ("before", "after")
@@ -90,6 +92,21 @@ def confirmed(facts: Mapping[str, Any], holds: Callable[[str, float], bool]) -> 
     return {name: facts[name] for name in DEVICE_KEYS if name in names and name in facts}
 
 
+def _figures_among(facts: Mapping[str, Any], names: Iterable[str]) -> dict[str, float]:
+    """Those of these figures for which `facts` has a valid value."""
+    found = {}
+    for name in names:
+        with contextlib.suppress(InputError):
+            found[name] = checked_figure(name, facts.get(name))
+    return found
+
+
+def drawn_figures(facts: Mapping[str, Any]) -> dict[str, float]:
+    """The numbers of the noise with drawn widths. The durations are among them if there is dephasing."""
+    found = _figures_among(facts, DRAWN_FIGURES)
+    return found | (_figures_among(facts, DURATIONS) if "t_phi" in found else {})
+
+
 def to_width(name: str, value: float) -> float:
     """Any noise key as something like a standard deviation, so that more is worse."""
     return math.sqrt(FIGURES[name].variance(value)) if name in FIGURES else value
@@ -98,6 +115,7 @@ def to_width(name: str, value: float) -> float:
 def from_width(name: str, width: float) -> float:
     if name not in FIGURES:
         return width
-    variance = min(max(width, 1e-150) ** 2, 1 - 1e-15 if name == "envelope" else math.inf)
+    largest = {"envelope": 1 - 1e-15, "swap_out": 1, "outliers": 1}.get(name, math.inf)
+    variance = min(max(width, 1e-150) ** 2, largest)
     value = FIGURES[name].inverse(variance)
     return float(f"{value:.12g}") if value > 1e-100 else 0.0

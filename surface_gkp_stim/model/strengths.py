@@ -6,15 +6,28 @@ import re
 from collections import defaultdict
 from typing import Any
 
-from surface_gkp_stim.gkp.device import ADDED_STRENGTHS, STAGE_KEYS, confirmed
+import stim
+
+from surface_gkp_stim.gkp.device import (
+    ADDED_STRENGTHS,
+    DEPHASED_BY,
+    DRAWN_FIGURES,
+    DRAWN_KEYS,
+    STAGE_KEYS,
+    confirmed,
+    drawn_figures,
+)
 from surface_gkp_stim.model import steps
+from surface_gkp_stim.model.origin import split_origin
+from surface_gkp_stim.model.vocabulary import spreads_in
 from surface_gkp_stim.model.widths import UNIFORM, WidthTable
 
-# The names in the tags of swap-outs and of dephasing. The latter is followed by its stage, as in phi_c.
+# The names in the tags that the options for drawn widths make.
 SWAP = "swap"
-DEPHASING = "phi"
-# The key under which the origin line has `drawn_tags_id`.
+DRAWN_NAMES = ("gkp", SWAP, *DEPHASED_BY)
+# Beside those options, the origin line has `drawn_tags_id`, and says if some modes have other noise.
 DRAWN_ID = "drawn_id"
+MODE_NOISE = "mode_noise"
 _APART = ("sigma_gkp", *ADDED_STRENGTHS.values())
 
 
@@ -28,9 +41,13 @@ def swap_out_table(chance: float, quadrature: int) -> WidthTable:
 
 
 def drawn_tags_id(text: str) -> str:
-    """Of the tags that the options for drawn widths made. They cannot be made again from the metadata."""
-    tags = re.findall(rf"I_ERROR\[([^\]]*\bname=(?:gkp|{SWAP}|{DEPHASING}_.)\b[^\]]*)\]", text)
-    return "h" + hashlib.sha256("\n".join(sorted(set(tags))).encode()).hexdigest()[:10]
+    """Of the tags that options for drawn widths make, and of their modes. It shows any later edit."""
+    lines = re.findall(rf"I_ERROR\[([^\]]*\bname=(?:{'|'.join(DRAWN_NAMES)})\b[^\]]*)\](.*)", text)
+    modes = defaultdict(set)
+    for tag, targets in lines:
+        modes[tag].update(targets.split())
+    listing = repr([(tag, sorted(modes[tag])) for tag in sorted(modes)])
+    return "h" + hashlib.sha256(listing.encode()).hexdigest()[:10]
 
 
 def state_sigma(spread: steps.Spread) -> float:
@@ -66,3 +83,29 @@ def strengths_in(program: steps.Program) -> dict[str, set[float]]:
 def device_figures(facts: dict[str, Any], strengths: dict[str, set[float]]) -> dict[str, Any]:
     """The figures that a circuit was written from, except those that an edit to its tags has outdated."""
     return confirmed(facts, lambda key, sigma: sigma in values_of(key, strengths))
+
+
+def recorded_draws(circuit: stim.Circuit) -> dict[str, Any]:
+    """The options for drawn widths that a circuit was written from. Empty if their tags have been edited."""
+    origin = split_origin(circuit)[0]
+    if DRAWN_ID not in origin or origin[DRAWN_ID] != drawn_tags_id(str(circuit)):
+        return {}
+    keys = (*DRAWN_KEYS, MODE_NOISE, "sigma_gkp")
+    return {key: origin[key] for key in keys if key in origin and key not in DRAWN_FIGURES} | drawn_figures(
+        origin
+    )
+
+
+def draws_in_tags(program: steps.Program) -> dict[str, float]:
+    """Those options that the tags alone give, where they agree on one value."""
+    found = defaultdict(set)
+    for spread in spreads_in(program):
+        table = spread.widths
+        if table and spread.symbol.name == SWAP and UNIFORM in (table.q[-1], table.p[-1]):
+            is_plain = len(table.chances) <= 2 and set(table.q + table.p) == {0, UNIFORM}
+            found["swap_out"].add(float(f"{table.chances[-1]:.12g}") if is_plain else None)
+        if table and spread.symbol.name == "gkp" and table.outliers:
+            found["outliers"].add(table.outliers)
+            found["outlier_sigma"].add(table.outlier_sigma)
+    agreed = {key: values.pop() for key, values in found.items() if len(values) == 1}
+    return {key: value for key, value in agreed.items() if value is not None}

@@ -29,18 +29,49 @@ def version_1_metadata(circuit: stim.Circuit, named: dict[str, Any]) -> dict[str
 def relabelled_metadata(
     wanted: Sequence[dict[str, Any]], stored: Iterable[Any]
 ) -> list[list[dict[str, Any]]]:
-    """For each wanted metadata, the other forms in which the stored rows may name its given code."""
+    """For each wanted metadata, the other forms in which the stored rows may name its code or sources."""
+    stored = [each for each in stored if isinstance(each, dict)]
     labels = _stored_labels(stored)
     _warn_of_looser_bounds(wanted, labels)
-    return [list(_relabelled(metadata, labels)) for metadata in wanted]
+    files = _stored_source_files(stored)
+    forms = []
+    for metadata in wanted:
+        of_code = list(_relabelled(metadata, labels))
+        renamed = [form for each in [metadata, *of_code] for form in _with_source_files(each, files)]
+        forms.append(of_code + renamed)
+    return forms
 
 
-def _stored_labels(stored: Iterable[Any]) -> list[dict[str, Any]]:
+def _stored_source_files(stored: Iterable[dict[str, Any]]) -> list[tuple[str, str | None]]:
+    """Each table's fingerprint, with each name that its file has had."""
+    pairs = ((each.get("sources"), each.get("sources_file")) for each in stored)
+    return list(
+        {
+            (table, file): None
+            for table, file in pairs
+            if isinstance(table, str) and isinstance(file, str | None)
+        }
+    )
+
+
+def _with_source_files(
+    metadata: dict[str, Any], files: Iterable[tuple[str, str | None]]
+) -> Iterator[dict[str, Any]]:
+    """The metadata under the other names of its table. A name comes right after the fingerprint."""
+    for table, file in files:
+        if table == metadata.get("sources") and file != metadata.get("sources_file"):
+            items = [item for item in metadata.items() if item[0] != "sources_file"]
+            if file is not None:
+                items.insert(items.index(("sources", table)) + 1, ("sources_file", file))
+            yield dict(items)
+
+
+def _stored_labels(stored: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
     """From the metadata of stored rows, each way in which they name a given code."""
     keys = ("checks", "d", *_CODE_LABELS)
     found: list[dict[str, Any]] = []
     for metadata in stored:
-        if isinstance(metadata, dict) and "checks" in metadata:
+        if "checks" in metadata:
             labels = {key: metadata[key] for key in keys if key in metadata}
             if labels not in found:
                 found.append(labels)

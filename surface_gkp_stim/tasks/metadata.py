@@ -4,6 +4,7 @@ import hashlib
 import math
 import numbers
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +16,26 @@ from surface_gkp_stim.building.memory import read_origin
 from surface_gkp_stim.building.noise import Noise, added_strengths, shared_sigma
 from surface_gkp_stim.building.schemes.table import SCHEMES
 from surface_gkp_stim.building.spec import BASES, BOUNDARIES
-from surface_gkp_stim.gkp.device import DEVICE_KEYS, STAGE_KEYS
+from surface_gkp_stim.gkp.device import DEVICE_KEYS, DRAWN_KEYS, STAGE_KEYS
 from surface_gkp_stim.gkp.lattices.square import SQUARE
 from surface_gkp_stim.gkp.lattices.table import LATTICES, lattice_facts
 from surface_gkp_stim.gkp.units import sigma_from_db
 from surface_gkp_stim.inputs import FilePath, InputError, some_of
 from surface_gkp_stim.model import steps
 from surface_gkp_stim.model.origin import split_origin
-from surface_gkp_stim.model.strengths import device_figures, strengths_in, values_of
-from surface_gkp_stim.model.vocabulary import lattices_in, parse
+from surface_gkp_stim.model.strengths import (
+    DRAWN_NAMES,
+    MODE_NOISE,
+    device_figures,
+    draws_in_tags,
+    recorded_draws,
+    strengths_in,
+    values_of,
+)
+from surface_gkp_stim.model.tags import header, version_needed
+from surface_gkp_stim.model.vocabulary import lattices_in, parse, repeat_head, spreads_in
 
-_FROM_TAGS = (*DEVICE_KEYS, "lattice", "aspect")
+_FROM_TAGS = (*DEVICE_KEYS, *DRAWN_KEYS, MODE_NOISE, "sigma_gkp", "lattice", "aspect")
 _OUR_WORDS = (*SCHEMES, *CODES, *LATTICES, *BASES, *BOUNDARIES)
 # A name may round a strength by this much.
 _ROUNDING = 0.01
@@ -44,7 +54,12 @@ def circuit_metadata(circuit: stim.Circuit, named: dict[str, Any]) -> dict[str, 
     """`named` is what the user says of the circuit. Where the circuit can answer, they must agree."""
     program = parse(split_origin(circuit)[1])
     strengths = strengths_in(program)
-    facts = _own_facts(circuit, program, strengths)
+    recorded = recorded_draws(circuit)
+    if "sigma_gkp" in recorded and len(strengths["sigma_gkp"]) == 1:
+        # That of the sources themselves, which multiplexing does not move.
+        strengths["sigma_gkp"] = {recorded["sigma_gkp"]}
+    recorded.pop("sigma_gkp", None)
+    facts = _own_facts(circuit, program, strengths) | (recorded or draws_in_tags(program))
     known = ({"code": DEFAULT_CODE} if "d" in facts else {}) | facts
     for key, value in named.items():
         if _check_strength(key, value, strengths):
@@ -56,6 +71,8 @@ def circuit_metadata(circuit: stim.Circuit, named: dict[str, Any]) -> dict[str, 
                 )
             facts.pop(key, None)  # The user has a word of their own for it.
     even = {value for values in strengths.values() if len(values) == 1 for value in values}
+    if recorded and MODE_NOISE not in recorded and recorded.keys() <= facts.keys():
+        program = _without_draws(program, min(strengths["sigma_gkp"]))
     return named | facts | {"circuit_id": _fingerprint(program, even)}
 
 
@@ -120,6 +137,26 @@ def _check_strength(key: str, value: object, strengths: dict[str, set[float]]) -
     return unnamed
 
 
+def _without_draws(program: steps.Program, sigma_gkp: float) -> steps.Program:
+    """As it would be written with Gaussian states, so that a figure of 0 makes no other circuit."""
+    spreads = spreads_in(program)
+    drawn_by_hand = any(each.widths and each.symbol.name not in DRAWN_NAMES for each in spreads)
+    version = version_needed(each if drawn_by_hand else each._replace(widths=None) for each in spreads)
+
+    def lines(block: steps.Program) -> Iterator[str]:
+        for item in block:
+            if isinstance(item, steps.Repeat):
+                yield from [repeat_head(item.repetitions, item.tag), *lines(item.body), "}"]
+            elif isinstance(item, steps.Shift) and item.spreads[0].symbol.name in DRAWN_NAMES:
+                if item.spreads[0].symbol.name == "gkp":
+                    yield re.sub(r"drawn-shift,.*?,name=", f"shift,sigma={sigma_gkp!r},name=", item.text)
+            elif not isinstance(item, steps.WidthHerald):
+                yield item.text.replace(header(version_needed(spreads)), header(version))
+
+    # Stim joins the instructions that have become neighbours.
+    return parse(stim.Circuit("\n".join(lines(program))))
+
+
 def _fingerprint(program: steps.Program, even: set[float]) -> str:
     """Equal for circuits that differ only in the strengths that the metadata lists."""
 
@@ -133,7 +170,7 @@ def _fingerprint(program: steps.Program, even: set[float]) -> str:
         if isinstance(step, steps.GaussianNoise)
         else step.text.encode()
         for step in steps.distinct(program)
-        if not isinstance(step, steps.WrapFlip)
+        if not isinstance(step, steps.WrapFlip | steps.WidthHerald)
     }
     digest = hashlib.sha256()
     for step in steps.unrolled(program):
