@@ -12,6 +12,8 @@ from surface_gkp_stim.inputs import Array
 
 # Five herald bits name a row.
 MAX_BINS = 32
+# With a higher power, bins are spent on rows too rare to matter, such as the worst after multiplexing.
+_TAIL_POWER = 0.75
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -62,7 +64,7 @@ class SourceTable:
         if len(self.chances) <= MAX_BINS:
             return self
         # A row counts for more the further it lies in the tail, since the worst states make the errors.
-        weights = self.chances / np.sqrt(_tail_sums(self.chances))
+        weights = self.chances / _tail_sums(self.chances) ** _TAIL_POWER
         bins = [_Bin(np.arange(len(weights)), weights, self.widths)]
         while len(bins) < MAX_BINS:
             widest = max(bins, key=lambda each: each.gain)

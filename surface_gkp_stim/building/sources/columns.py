@@ -42,6 +42,7 @@ _UNITS = {
 }
 QUALITIES = "sigma_gkp, squeezing_db, mean_photons, envelope, or both sigma_q and sigma_p"
 _NAMES = {name.replace("_", ""): name for name in _UNITS} | {"db": "squeezing_db", "sigma": "sigma_gkp"}
+_NAMES |= {"squeezingindb": "squeezing_db"}
 _NAMES |= dict.fromkeys(["probability", "probabilities", "prob", "chance"], "probability")
 _LIKE_PROBABILITY = re.compile(r"p$|pr$|prob|weight|count|freq|fraction|share|percent|occur", re.IGNORECASE)
 # Probabilities may miss 1 by the first for any reason, and by up to the second if their digits explain it.

@@ -16,8 +16,8 @@ from surface_gkp_stim.text_lines import DELIMITERS, NUMBER, TextLine, filled_lin
 
 # Where spaces part the columns, these spaces do not: in a name of two words, and before a unit.
 _INNER_SPACE = re.compile(
-    r"(?<=mean) +(?=photons)|(?<=sigma) +(?=(gkp|q|p)\b)|(?<=squeezing) +(?=db)"
-    r"|(?<=\d) +(?=db\b)| +(?=[(\[%])",
+    r"(?<=mean) +(?=photons)|(?<=sigma) +(?=(gkp|q|p)\b)|(?<=squeezing) +(?=(in +)?db)"
+    r"|(?<=\sin) +(?=db)|(?<=\d) +(?=db\b)| +(?=[(\[%])",
     re.IGNORECASE,
 )
 _LATE_COMMENT = re.compile(r'\s+(#|//)(?!N/A|[A-Z/0]+[!?])[^"]*$')
@@ -67,12 +67,15 @@ def _from_lines(lines: list[TextLine], path: FilePath) -> SourceTable:
     start = _find_header(lines, path)
     header = _uncommented(lines[start])
     rows = [line for line in lines[start + 1 :] if not COMMENT.match(line.text) and line.text != header.text]
-    # np.savetxt writes its header as it was given, whatever parts the rows.
-    own = _delimiter_of(header.text)
-    headings = _cells(header, own, path)
-    delimiter = own
-    if rows and len(headings) > 1 and len(_cells(rows[0], own, path)) == 1:
-        delimiter = _delimiter_of(rows[0].text) if COMMENT.match(lines[start].text) else own
+    headings = _words(header, path)
+    _refuse_other_headers(lines[start + 1 :], headings, path)
+    delimiter = _delimiter_of(header.text)
+    if rows and COMMENT.match(lines[start].text):
+        # np.savetxt writes its header as it was given, whatever parts the rows.
+        if len(_cells(rows[0], delimiter, path)) < len(headings):
+            delimiter = _delimiter_of(rows[0].text)
+        if len(_cells(rows[0], delimiter, path)) < len(headings):
+            raise _no_header(path)  # It is only a comment that mentions a unit.
     table = [_cells(row, delimiter, path) for row in rows]
     for row, cells in zip(rows, table, strict=True):
         if len(cells) > len(headings):
@@ -104,27 +107,46 @@ def _cells(line: TextLine, delimiter: str, path: FilePath) -> list[str]:
         raise InputError(f"{path}, line {line.number}: {error}. Mend that line.") from None
 
 
+def _words(line: TextLine, path: FilePath) -> list[str]:
+    """The cells of a line that may be a header, even in a comment."""
+    bare = _uncommented(line)
+    return _cells(bare, _delimiter_of(bare.text), path)
+
+
+def _refuse_other_headers(lines: list[TextLine], headings: list[str], path: FilePath) -> None:
+    """As in files of two units that were joined, where the second header would pass for a comment."""
+    for line in lines:
+        names = list(map(column_name, _words(line, path))) if COMMENT.match(line.text) else []
+        if names and all(names) and names != list(map(column_name, headings)):
+            raise InputError(
+                f"{path}, line {line.number}: a second header, unlike the first. Keep one table."
+            )
+
+
+def _no_header(path: FilePath) -> InputError:
+    return InputError(
+        f"{path} has no header, so the unit of its numbers is unknown. Add a first line that names each "
+        f"column, such as `squeezing_db` or `probability,sigma_gkp`. A quality is {QUALITIES}."
+    )
+
+
 def _find_header(lines: list[TextLine], path: FilePath) -> int:
-    """Of the lines above the first row that name a column of ours, the last that is no comment, if any."""
+    """Of the lines above the first row that name our columns, the likeliest. A comment comes second."""
     named = []
     plain = []
     for index, line in enumerate(lines):
-        bare = _uncommented(line)
-        cells = _cells(bare, _delimiter_of(bare.text), path)
+        cells = _words(line, path)
         is_comment = bool(COMMENT.match(line.text))
         numbers = sum(1 for cell in cells if NUMBER.fullmatch(re.sub(r"(?i)\s*(%|db)$", "", cell)))
-        if any(map(column_name, cells)) and not numbers:
-            named.append((not is_comment, index))
+        if (known := sum(1 for cell in cells if column_name(cell))) and not numbers:
+            named.append((not is_comment, known / len(cells), index))
         elif not is_comment:
             if numbers and (named or 2 * numbers >= len(cells)):
                 break
             plain.append(index)
     # Words between a comment and the rows are the header, whatever that comment says.
-    if named and (max(named)[0] or max(named)[1] > max(plain, default=-1)):
-        return max(named)[1]
+    if named and (max(named)[0] or max(named)[-1] > max(plain, default=-1)):
+        return max(named)[-1]
     if plain:
         return plain[-1]
-    raise InputError(
-        f"{path} has no header, so the unit of its numbers is unknown. Add a first line that names each "
-        f"column, such as `squeezing_db` or `probability,sigma_gkp`. A quality is {QUALITIES}."
-    )
+    raise _no_header(path)
