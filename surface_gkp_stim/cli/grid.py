@@ -76,6 +76,10 @@ def noise_grid(axes: dict[str, list[Any]], cases: list[str], sigma_ratio: float 
     if sigma_ratio is None:
         return [Noise(**point) for point in _points(axes)] if axes else []
     ratio = real_number("--sigma-ratio", sigma_ratio, 0, 1e6)
+    if "sources" in axes:
+        raise InputError(
+            "--sigma-ratio needs one sigma_gkp, and --sources has several. Give --sigma instead."
+        )
     if not axes.keys() & _ANY_GKP or axes.keys() & _CIRCUIT:
         raise InputError(
             "--sigma-ratio sets sigma from the noise of the GKP states. Give that, and no --sigma."

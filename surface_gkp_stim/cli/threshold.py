@@ -133,7 +133,8 @@ def _say(label: str, text: str) -> None:
 def _print_heading(result: Threshold) -> None:
     heading = f"{result.decoder} against {result.parameter}"
     shared = describe(result.parameter, result.settings, result.ratios)
-    if result.parameter in DRAWN_FIGURES and result.settings.get("sigma_gkp"):
+    has_one_width = result.settings.get("sigma_gkp") and "sources" not in result.settings
+    if result.parameter in DRAWN_FIGURES and has_one_width:
         heading += f" at {db_from_sigma(result.settings['sigma_gkp']):.4g} dB"
     print(f"{heading} ({shared})" if shared else heading)
     following = [f"{key} follows {axis}" for key, axis in result.following.items() if key not in FINGERPRINTS]
