@@ -37,7 +37,8 @@ class NextSweep(NamedTuple):
 
     def sentence(self, family: CurveFamily) -> str:
         name, values = self._grid(family)
-        if "sources" in family.settings and family.parameter == "sigma_gkp":
+        has_sources = {"sources", "sources_file"} & {*family.settings, *family.following}
+        if has_sources and family.parameter == "sigma_gkp":
             name = f"tables of sources with a mean {name}"
         return (
             f"Try {name} from {values[0]:.12g} to {values[-1]:.12g} at d = "

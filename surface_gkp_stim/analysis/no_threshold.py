@@ -292,6 +292,8 @@ class Diagnosis:
                 f"{fact} --min-distance {self._min_distance} leaves some out. Give at most {distances[-2]}.",
             )
         if keys := splitting_keys(family, families):
+            # The file's name has to stay, or the rows would pass for those of Gaussian states.
+            keys = [key for key in keys if key != "sources_file"] or keys
             fact += f" Other rows differ in {' and '.join(keys)}"
             if not set(keys) & {*NOISE_KEYS, *DECODER_KEYS}:
                 fact += f"; if that makes no other experiment, add --ignore {' '.join(keys)}"

@@ -118,3 +118,17 @@ def test_tables_are_told_apart_by_their_rows_and_not_by_their_names():
     tables = [{"sources": {"sigma_gkp": [0.1, worse]}} for worse in (0.2, 0.3, 0.4)]
     unlike = [task for fixed in tables for task in stats_along("sigma", [0], 0.2, fixed)]
     assert len(find_families(unlike)) == 3
+
+
+def test_tables_on_one_curve_do_not_pass_for_gaussian_states():
+    stats = []
+    for worse in 0.2, 0.3, 0.4:
+        for task in stats_along("sigma", [0], 0.2, {"sources": {"sigma_gkp": [0.1, worse]}}):
+            task.json_metadata["sources_file"] = f"{worse}.csv"
+            stats.append(task)
+    assert "add --ignore sources. Try tables" in gkp.fit_thresholds(stats)[0].reason
+    for task in stats:
+        del task.json_metadata["sources"]
+    [fit] = gkp.fit_thresholds(stats)
+    assert (fit.following, fit.next_sweep) == ({"sources_file": "sigma_gkp"}, None)
+    assert "Try tables of sources" in fit.reason
