@@ -49,13 +49,21 @@ def read_stats(*paths: FilePath | Iterable[FilePath]) -> list[sinter.TaskStats]:
 
 
 def each_path(paths: Iterable[object]) -> Iterator[FilePath]:
-    for item in paths:
-        if isinstance(item, str | os.PathLike):
-            yield item
-        elif isinstance(item, Iterable) and not isinstance(item, bytes | io.IOBase):
-            yield from each_path(item)
-        else:
+    for item in unnested(paths):
+        if not isinstance(item, str | os.PathLike):
             raise InputError(f"Expected the path of a results file, but got {item!r}.")
+        yield item
+
+
+def unnested(items: Iterable[object], keep_whole: tuple[type, ...] = ()) -> Iterator[object]:
+    """The contents of lists within lists. Text, paths and open files are not taken apart."""
+    for item in items:
+        if isinstance(item, (str, bytes, os.PathLike, io.IOBase, *keep_whole)) or not isinstance(
+            item, Iterable
+        ):
+            yield item
+        else:
+            yield from unnested(item, keep_whole)
 
 
 def totals(rows: Iterable[sinter.TaskStats]) -> dict[str, sinter.TaskStats]:
