@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import json
 import math
-import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -93,9 +92,8 @@ def compare(
         for key, pair in pairs.items()
     }
     results = ResultsFile()
-    seed = secrets.randbits(64) if workers.seed is None else workers.seed
     with workers:
-        workers.carry_out(Batches(tasks, samplers, budget, results, seed=seed))
+        workers.carry_out(Batches(tasks, samplers, budget, results, seed=workers.given_or_fresh_seed))
     return [_comparison(pair, results.totals[key]) for key, pair in pairs.items()]
 
 

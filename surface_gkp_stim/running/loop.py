@@ -5,6 +5,7 @@ import collections
 import contextlib
 import functools
 import os
+import secrets
 import time
 import warnings
 from collections.abc import Iterator
@@ -67,6 +68,8 @@ class Workers:
         if scheduler is not None and workers is not None:
             raise InputError("A scheduler brings its own workers. Give workers or scheduler, not both.")
         self.seed = None if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
+        # For the runs that cannot do without a seed.
+        self.given_or_fresh_seed = secrets.randbits(64) if self.seed is None else self.seed
         self.scheduler = scheduler
         self._count = _cores() if workers is None else whole_number("workers", workers, 1, _MAX_WORKERS)
         self._shows_progress = progress

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import secrets
 import time
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -34,7 +33,6 @@ class Measurer:
         self.rule = rule
         self.file = file
         self.workers = workers
-        self._seed = secrets.randbits(64) if workers.seed is None else workers.seed
         self._deadline = math.inf
 
     def result(self, task: RareTask) -> RareRate:
@@ -50,7 +48,7 @@ class Measurer:
             self._deadline = time.time() + self.rule.seconds
 
     def measure(self, tasks: Sequence[RareTask], precision: float, label: str = "") -> None:
-        goal = Goal(precision, self._deadline, self._seed)
+        goal = Goal(precision, self._deadline, self.workers.given_or_fresh_seed)
         self.workers.carry_out(_Descents(tasks, self.file, goal, label))
 
 
