@@ -1,5 +1,6 @@
 """Turns our tasks into sinter's, each under the identity that its stored rows have."""
 
+import functools
 import itertools
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,14 +19,15 @@ from surface_gkp_stim.tasks.task import Task, metadata_to_look_for
 
 
 def sinter_tasks(tasks: Sequence[Task]) -> Iterator[sinter.Task]:
-    """The tasks of one circuit, which share its error model."""
+    """The tasks of one circuit, which share its error model and its `ShiftModel`."""
     labelled = tasks[0].labelled
+    shift_model = functools.cache(lambda: ShiftModel(labelled.circuit))
     with blaming(labelled.source):
         own_inputs = labelled.circuit, error_model(labelled.circuit)
         for task in tasks:
             circuit, errors = own_inputs
             if labelled.source and isinstance(task.decoder, Plugin) and not task.decoder.reads_residues:
-                circuit, errors = baseline_inputs(ShiftModel(circuit), labelled.source, task.decoder.name)
+                circuit, errors = baseline_inputs(shift_model(), labelled.source, task.decoder.name)
             yield sinter.Task(
                 circuit=circuit,
                 detector_error_model=errors,
