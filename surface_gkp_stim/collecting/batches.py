@@ -75,10 +75,12 @@ class Batches(ShotRun):
         self._pending: dict[str, dict[_ShotBatch, Any]] = collections.defaultdict(dict)
 
     def next_call(self, slots: int) -> _ShotBatch | None:
+        # Each worker that joins a task must build its decoder, so tasks share the workers out.
+        slots_per_task = math.ceil(slots / max(1, len(self.unfinished)))
         for key, task in self.unfinished.items():
             stats = self.results.totals.get(key)
             pending = sum(len(batch.shots) for batch in self._pending[key])
-            if count := _batch_size(stats, pending, self.budget, slots):
+            if count := _batch_size(stats, pending, self.budget, slots_per_task):
                 start = pending + (stats.shots if stats else 0)
                 block = 1 if self._seed is None else seeded_block_size(task.circuit)
                 stop = min(self.budget.max_shots, -(-(start + count) // block) * block)
