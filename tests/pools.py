@@ -29,6 +29,18 @@ class InlinePool:
         self.calls.clear()
 
 
+class PicklingPool(InlinePool):
+    """Sends calls and results through pickle, as they go to and from a real worker."""
+
+    def gather(self):
+        call = self.calls.pop()
+        yield call, Reply(CallState.DONE, copied(copied(call)()))
+
+
+def copied(value):
+    return pickle.loads(pickle.dumps(value))
+
+
 class UnrulyPool(InlinePool):
     """Finishes calls in any order, and loses some of them once."""
 
@@ -43,7 +55,7 @@ class UnrulyPool(InlinePool):
             self.lost.add(call)
             yield call, Reply(CallState.LOST)
         else:
-            yield call, Reply(CallState.DONE, pickle.loads(pickle.dumps(call))())
+            yield call, Reply(CallState.DONE, copied(call)())
 
 
 def workers_on(pool, seed=None):

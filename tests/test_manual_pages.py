@@ -20,6 +20,11 @@ import surface_gkp_stim as gkp
 DOCS = ROOT / "docs"
 
 
+def on_one_worker(page):
+    """The other cores are busy with other tests. A seed gives the same results for any number of workers."""
+    return re.sub(r"^surface-gkp (sweep|compare|rare|footprint) ", r"\g<0>--workers 1 ", page, flags=re.M)
+
+
 def assert_same_count(shown, printed):
     assert abs(shown - printed) <= 4 * math.sqrt(shown + printed), (shown, printed)
 
@@ -83,7 +88,7 @@ def check_footprint(step):
 @pytest.mark.slow
 def test_the_tutorial(tmp_path):
     page = (DOCS / "tutorial.md").read_text(encoding="utf-8")
-    steps = run_page(page, tmp_path)
+    steps = run_page(on_one_worker(page), tmp_path)
     for words in "wrap_probability", "variances --mean-photons", "variances memory.stim":
         step_with(steps, words).assert_prints_what_is_shown()
     check_one_shot(step_with(steps, "plot-shot"), tmp_path)
@@ -104,7 +109,7 @@ def test_the_page_on_own_circuits(tmp_path):
     # The table of the logical gate takes minutes, so its command gets few shots here.
     table_budget = "--max-shots 5000 --max-errors 100"
     assert page.count(table_budget) == 1
-    steps = run_page(page.replace(table_budget, "--max-shots 16"), tmp_path)
+    steps = run_page(on_one_worker(page).replace(table_budget, "--max-shots 16"), tmp_path)
     assert [task.shots for task in gkp.read_stats(tmp_path / "gate.csv")] == [16] * 12
     assert re.search(r"squeezing +10\.\d+ dB", step_with(steps, "surface-gkp threshold").printed)
     _warning, (shown, printed) = step_with(steps, "cnot.npz").numbers()

@@ -22,6 +22,8 @@ def test_every_public_name_exists_and_is_documented():
 )
 def test_examples_in_the_docs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # The other cores are busy with other tests.
+    monkeypatch.setattr("surface_gkp_stim.running.loop._cores", lambda: 1)
     text = (ROOT / "docs" / page).read_text(encoding="utf-8").replace("```", "")
     result = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, page, page, 0))
     assert result.attempted > 0 == result.failed

@@ -63,8 +63,7 @@ def test_progress_goes_to_standard_error(threshold, monkeypatch):
     assert "fitting 0/1" in printed.err and len(json.loads(printed.out)) == 1
 
 
-@pytest.mark.slow
-def test_the_next_command_runs_and_ends_in_a_threshold(threshold):
+def test_the_next_command_runs_and_ends_in_a_threshold(threshold, in_this_process):
     """At code capacity the published threshold is σ = 0.6025."""
     first = "sweep --scheme code-capacity --distance 3 5 7 --sigma 0.65 0.68 0.71 --max-shots 3000"
     quiet = ["--seed", "1", "--workers", "1", "--quiet"]

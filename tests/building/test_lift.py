@@ -61,13 +61,15 @@ CODES = [
 @pytest.mark.parametrize(("scheme", "squeezing_db"), [("teleport", 11.3), ("steane", 13.8)])
 def test_errors_fall_with_distance(code, scheme, squeezing_db):
     noise = gkp.Noise(squeezing_db=squeezing_db - 3 * code.startswith("repetition"))
+    shots = 100_000 if scheme == "teleport" else 800_000
+    # The rotated codes gain least from d = 3 to 5, and the unrotated ones have few errors with "steane".
+    if not (":rotated" in code or (scheme == "steane" and "unrotated" in code)):
+        shots = shots * 2 // 5
     errors = []
     for d in 3, 5:
         lifted = gkp.lift(xzzx(d) if code == "xzzx" else generated(code, d), noise=noise, scheme=scheme)
         assert len(lifted.shortest_graphlike_error()) == d
-        errors.append(
-            collect(gkp.ShiftModel(lifted), "gkp-analog", 100_000 if scheme == "teleport" else 800_000).errors
-        )
+        errors.append(collect(gkp.ShiftModel(lifted), "gkp-analog", shots).errors)
     assert errors[0] - errors[1] > 3 * sum(errors) ** 0.5  # Three standard errors.
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sinter
 from helpers import surface_model
-from pools import InlinePool, UnrulyPool
+from pools import UnrulyPool
 from repetition import exact_repetition, repetition
 
 import surface_gkp_stim as gkp
@@ -15,16 +15,11 @@ from surface_gkp_stim.running import loop
 SMALL = {"distances": [3], "noises": [gkp.Noise(sigma_gkp=0.2)], "max_shots": 3000, "seed": 1}
 
 
-@pytest.fixture
-def here(monkeypatch):
-    monkeypatch.setattr(loop, "ProcessPool", lambda workers: InlinePool())
-
-
 def failures(result):
     return result.both, result.only_first, result.only_second
 
 
-def test_each_side_has_its_exact_rate(here):
+def test_each_side_has_its_exact_rate(in_this_process):
     """Majority vote fails where two of three outcomes wrap, and gkp-analog is maximum likelihood."""
     shots = 200_000
     [result] = gkp.compare(
@@ -41,7 +36,7 @@ def test_each_side_has_its_exact_rate(here):
 
 
 @pytest.mark.filterwarnings("ignore:A worker died")
-def test_a_seed_gives_every_pair_and_every_pool_the_same_shots(here, monkeypatch):
+def test_a_seed_gives_every_pair_and_every_pool_the_same_shots(in_this_process, monkeypatch):
     [forward] = gkp.compare(**SMALL, decoders=["gkp-hard", "gkp-correlated"])
     monkeypatch.setattr(loop, "ProcessPool", lambda workers: UnrulyPool(5))
     [backward] = gkp.compare(**SMALL, decoders=["gkp-correlated", "gkp-hard"])
@@ -67,7 +62,7 @@ class Contrary:
         return answer
 
 
-def test_a_users_decoder_gets_the_same_shots_and_its_own_time(here):
+def test_a_users_decoder_gets_the_same_shots_and_its_own_time(in_this_process):
     [result] = gkp.compare(**SMALL, decoders=["mine", "gkp-analog"], custom_decoders={"mine": Contrary})
     [alone] = gkp.compare(**SMALL, decoders=["gkp-analog", "gkp-analog"])
     assert result.both + result.only_second == alone.both
@@ -75,7 +70,7 @@ def test_a_users_decoder_gets_the_same_shots_and_its_own_time(here):
     assert result.seconds[0] >= 3 * 0.05
 
 
-def test_a_shot_that_one_discards_counts_for_neither(here):
+def test_a_shot_that_one_discards_counts_for_neither(in_this_process):
     class Picky:
         def compile_decoder_for_dem(self, dem):
             return self
@@ -92,7 +87,7 @@ def test_a_shot_that_one_discards_counts_for_neither(here):
         assert abs(count - 20_000 * rate) < 4 * (20_000 * rate * (1 - rate)) ** 0.5  # Four standard errors.
 
 
-def test_no_errors_give_no_ratio_and_no_verdict(here, capsys):
+def test_no_errors_give_no_ratio_and_no_verdict(in_this_process, capsys):
     line = [
         "compare",
         "--distance",

@@ -69,8 +69,7 @@ def test_seeded_processes_agree_and_joined_files_are_caught(tmp_path):
         gkp.read_stats(tmp_path / "1.csv", tmp_path / "2.csv")
 
 
-@pytest.mark.slow
-def test_a_plain_family_is_lifted_at_each_noise_and_has_a_threshold(tmp_path):
+def test_a_plain_family_is_lifted_at_each_noise_and_has_a_threshold(tmp_path, in_this_process):
     circuits = [(repetition(d), {"d": np.int64(d)}) for d in (3, 5, 7)]
     noises = [gkp.Noise(mean_photons=n) for n in (1.8, 2.1, 2.4, 2.7, 3.0, 3.4)]
     stats = gkp.sweep(out=tmp_path / "s.csv", circuits=circuits, noises=noises, max_shots=10_000, seed=1)
@@ -114,7 +113,7 @@ def test_every_kind_of_decoder_runs_in_one_sweep(tmp_path):
             return sinter.AnonTaskStats(shots=suggested_shots, errors=suggested_shots)
 
     custom, shots = {"lightest": Lightest, "picky": Picky(), "fixed": Fixed()}, 10_000
-    options = {"out": tmp_path / "s.csv", "custom_decoders": custom, "max_shots": shots, **GRID}
+    options = {"out": tmp_path / "s.csv", "custom_decoders": custom, "max_shots": shots, "workers": 1, **GRID}
     stats = {
         task.decoder: task for task in gkp.sweep(**options, decoders=[*custom, "vacuous", "perfectionist"])
     }
@@ -151,8 +150,7 @@ def test_a_decoder_that_fails_is_named_with_its_line(tmp_path, seed):
         )
 
 
-@pytest.mark.slow
-def test_postselection_and_gaps_match_the_shots(tmp_path):
+def test_postselection_and_gaps_match_the_shots(tmp_path, in_this_process):
     model, shots = surface_model(3, 0.22), 20_000
     mask = np.packbits(np.arange(model.num_detectors) < 3, bitorder="little")
     task = sinter.Task(circuit=model.circuit, postselection_mask=mask)

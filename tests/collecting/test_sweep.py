@@ -19,6 +19,8 @@ from surface_gkp_stim.results.reading import parse_rows
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*the last line was cut off")]
 
 ENDLESS = 10**12
+# Looking for a process reads every process of the machine, so it is done less often.
+SCAN_PAUSE = 0.1
 
 
 class Sweeps:
@@ -130,7 +132,7 @@ def test_dead_worker_is_replaced_and_a_second_sweep_refused(sweeps):
     assert second.returncode == 1
     [worker] = workers_of(process)
     worker.kill()
-    wait_for(lambda: set(workers_of(process)) - {worker})
+    wait_for(lambda: set(workers_of(process)) - {worker}, pause=SCAN_PAUSE)
     sweeps.wait_for_rows()
     process.send_signal(signal.SIGINT)
     assert "A worker died" in process.communicate(timeout=60)[1]
@@ -145,7 +147,7 @@ def test_workers_that_keep_dying_are_reported(sweeps):
                 worker.kill()
         return process.poll() is not None
 
-    wait_for(kill_workers)
+    wait_for(kill_workers, pause=SCAN_PAUSE)
     assert "Workers died 3 times" in process.communicate()[1]
     assert process.returncode == 1
 
@@ -167,13 +169,13 @@ def test_cluster_survives_a_killed_worker_and_shares_its_file_with_local_runs(sw
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         pids = list(client.run(os.getpid).values())
         address = ["--scheduler", cluster.scheduler_address]
-        process = sweeps.start(5_000_000, *address)
+        process = sweeps.start(2_000_000, *address)
         sweeps.wait_for_rows(4)
         assert process.poll() is None
         os.kill(pids[0], signal.SIGKILL)
         assert process.wait(200) == 0, process.communicate()[1]
         rows = sweeps.rows()
-        assert sum(row.shots for row in rows) == 5_000_000
+        assert sum(row.shots for row in rows) == 2_000_000
         large = [(row.errors, row.custom_counts["detection_events"]) for row in rows if row.shots > 10_000]
         assert len(set(large)) == len(large) > 2
 

@@ -12,47 +12,55 @@ from surface_gkp_stim.compiled.jit import kernel
 
 pytestmark = pytest.mark.slow
 
-PROGRAM = """
+# All kernels are cached in one way, so the tests of that use the one that is quickest to compile.
+FILL_BLOCKS = """
+import numpy as np
+from surface_gkp_stim.compiled.sparse import from_blocks, to_blocks
+table = np.arange(800).reshape(20, 40)
+print(np.array_equal(from_blocks(to_blocks(table), 20), table))
+"""
+RIGHT = "True\n"
+SAMPLE = """
 import surface_gkp_stim as gkp
 circuit = gkp.surface_gkp_circuit(distance=3, noise=gkp.Noise(sigma_gkp=0.2))
 print(gkp.Sampler(gkp.ShiftModel(circuit), seed=1).sample(50).residues.sum())
 """
 
 
-def start(cache, prelude=""):
+def start(cache, prelude="", program=FILL_BLOCKS):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-c", prelude + PROGRAM], env=environment, **pipes)
+    return subprocess.Popen([sys.executable, "-c", prelude + program], env=environment, **pipes)
 
 
 def test_racing_processes_compile_once_and_say_so(tmp_path):
     results = [process.communicate(timeout=200) for process in [start(tmp_path) for _ in range(3)]]
-    assert len({float(out) for out, _ in results}) == 1
-    assert sum("compiling sample_blocks" in err for _, err in results) == 1
+    assert [out for out, _ in results] == [RIGHT] * 3
+    assert sum("compiling fill_blocks" in err for _, err in results) == 1
 
 
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
     out, err = start(tmp_path / "file" / "cache").communicate(timeout=200)
-    assert float(out) != 0
+    assert out == RIGHT
     assert "set NUMBA_CACHE_DIR" in err
 
 
-@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-9000] + bytes(5000) + data[-4000:]])
-def test_damaged_kernel_is_compiled_again(tmp_path, damage):
-    first, _ = start(tmp_path).communicate(timeout=200)
-    [entry] = tmp_path.rglob("*.nbc")
-    entry.write_bytes(damage(entry.read_bytes()))
-    second, said = start(tmp_path).communicate(timeout=200)
-    assert (second, "compiling" in said) == (first, True)
-    assert start(tmp_path).communicate(timeout=200) == (first, "")
+def test_damaged_kernel_is_compiled_again(tmp_path):
+    assert start(tmp_path).communicate(timeout=200)[0] == RIGHT
+    for damage in lambda data: b"", lambda data: data[:-9000] + bytes(5000) + data[-4000:]:
+        [entry] = tmp_path.rglob("*.nbc")
+        entry.write_bytes(damage(entry.read_bytes()))
+        out, err = start(tmp_path).communicate(timeout=200)
+        assert (out, "compiling" in err) == (RIGHT, True)
+        assert start(tmp_path).communicate(timeout=200) == (RIGHT, "")
 
 
 @pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK"])
 def test_kernels_compile_where_locks_are_refused(tmp_path, code):
     refuse = f"import errno, fcntl\ndef flock(*_): raise OSError(errno.{code}, 'no')\nfcntl.flock = flock"
     out, _ = start(tmp_path, refuse).communicate(timeout=100)
-    assert float(out) != 0
+    assert out == RIGHT
     assert list(tmp_path.rglob("*.nbc"))
 
 
@@ -64,13 +72,18 @@ def test_disabled_jit_gets_one_sentence(tmp_path):
     assert "unset NUMBA_DISABLE_JIT" in done.stderr
 
 
+def test_the_sampler_runs_if_numba_drops_an_option_that_it_does_not_document(tmp_path):
+    change = "from numba.core.cpu import CPUTargetOptions\ndel CPUTargetOptions.__base__._nrt"
+    circuit = gkp.surface_gkp_circuit(distance=3, noise=gkp.Noise(sigma_gkp=0.2))
+    expected = gkp.Sampler(gkp.ShiftModel(circuit), seed=1).sample(50).residues.sum()
+    out, err = start(tmp_path, change, SAMPLE).communicate(timeout=200)
+    assert float(out) == pytest.approx(expected)
+    assert "has no option _nrt" in err
+
+
 @pytest.mark.parametrize(
     ("change", "notice"),
     [
-        (
-            "from numba.core.cpu import CPUTargetOptions\ndel CPUTargetOptions.__base__._nrt",
-            "has no option _nrt",
-        ),
         ("from numba.core.dispatcher import Dispatcher\ndel Dispatcher.enable_caching", "cache is unusable"),
         (
             "from numba.core.caching import FunctionCache\nFunctionCache.cache_path = '/elsewhere'",
@@ -78,11 +91,9 @@ def test_disabled_jit_gets_one_sentence(tmp_path):
         ),
     ],
 )
-def test_kernels_run_if_numba_changes_what_it_does_not_document(tmp_path, change, notice):
-    circuit = gkp.surface_gkp_circuit(distance=3, noise=gkp.Noise(sigma_gkp=0.2))
-    expected = gkp.Sampler(gkp.ShiftModel(circuit), seed=1).sample(50).residues.sum()
+def test_kernels_run_if_numba_changes_how_its_cache_is_set_up(tmp_path, change, notice):
     out, err = start(tmp_path, change).communicate(timeout=200)
-    assert float(out) == pytest.approx(expected)
+    assert out == RIGHT
     assert notice in err
 
 

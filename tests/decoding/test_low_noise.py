@@ -87,8 +87,7 @@ def test_closest_keeps_a_shift_that_costs_more_than_the_slack_of_a_threshold():
     assert (predicted == wraps @ model.observable_matrix.T % 2).all()
 
 
-@pytest.mark.slow
-def test_the_rate_of_closest_is_that_of_the_shortest_logical_shifts():
+def test_the_rate_of_closest_is_that_of_the_shortest_logical_shifts(in_this_process):
     """Near 10⁻¹⁵, to the precision asked for, which is about four standard errors."""
     expected = union_bound(short_logical_shifts(at(17), slack=1.25)[1])
     noises = [gkp.Noise(squeezing_db=17)]

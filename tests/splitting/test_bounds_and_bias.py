@@ -57,8 +57,7 @@ def test_failures_that_no_inflation_makes_common_are_sampled():
     assert abs(math.log(result.rate / (0.1 * 0.51**6))) < 4 / result.ancestors**0.5
 
 
-@pytest.mark.slow
-def test_a_bound_ends_no_grid_and_is_printed_and_drawn(tmp_path, capsys):
+def test_a_bound_ends_no_grid_and_is_printed_and_drawn(tmp_path, capsys, in_this_process):
     path = tmp_path / "r.csv"
     line = f"rare --scheme code-capacity --distance 1 --sigma 0.04 0.3 --out {path} --seed 1 --workers 1"
     assert main([*line.split(), "--json"]) == 0

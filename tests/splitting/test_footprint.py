@@ -7,12 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pools import InlinePool
 from splitting.synthetic_footprints import RIGHT, WRONG, judge_many
 
 import surface_gkp_stim as gkp
 from surface_gkp_stim.cli.main import main
-from surface_gkp_stim.running import loop
 from surface_gkp_stim.splitting.estimates import RareRate
 from surface_gkp_stim.splitting.least_distance import reach
 from surface_gkp_stim.splitting.round_rates import SINGLE_ROUND, RoundRate, Sizes, added_round, trend
@@ -20,11 +18,6 @@ from surface_gkp_stim.splitting.verdicts import why_no_distance
 
 ODD = Sizes(smallest=3, has_even=False, single_round=False, observables=2)
 EVERY = Sizes(smallest=1, has_even=True, single_round=False, observables=2)
-
-
-@pytest.fixture
-def in_this_process(monkeypatch):
-    monkeypatch.setattr(loop, "ProcessPool", lambda workers: InlinePool())
 
 
 @pytest.fixture

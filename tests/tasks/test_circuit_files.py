@@ -81,7 +81,9 @@ def test_baseline_ignores_stale_wrap_flips(tmp_path):
     text = "I_ERROR[shift,sigma=0.15] 0\nM[homodyne] 0\nOBSERVABLE_INCLUDE(0) rec[-1]\nDETECTOR"
     edited = stim.Circuit(str(gkp.refresh_wrap_flips(tagged(text))).replace("0.15", "0.6"))
     with pytest.warns(UserWarning, match="fresh"):
-        [stats] = gkp.sweep(out=tmp_path / "s.csv", circuits=[edited], decoders=["pymatching"], max_shots=2e4)
+        [stats] = gkp.sweep(
+            out=tmp_path / "s.csv", circuits=[edited], decoders=["pymatching"], max_shots=2e4, workers=1
+        )
     assert_rate(stats.errors, 20_000, gkp.p_err(0.6), standard_errors=5)
 
 

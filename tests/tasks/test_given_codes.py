@@ -58,8 +58,7 @@ def test_rows_of_an_earlier_release_stay_finished(tmp_path, code_file):
     assert out.read_bytes() == STORED.read_bytes()
 
 
-@pytest.mark.slow
-def test_rows_outlive_the_name_of_their_file(tmp_path, code_file):
+def test_rows_outlive_the_name_of_their_file(tmp_path, code_file, in_this_process):
     out = tmp_path / "s.csv"
     sweep(out, code_file)
     [first] = gkp.read_stats(out)
