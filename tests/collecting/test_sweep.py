@@ -153,7 +153,8 @@ def test_workers_that_keep_dying_are_reported(sweeps):
 
 
 def test_full_disk(sweeps):
-    process = sweeps.start(ENDLESS, "--workers", "1")
+    # Under the limit, Python would leave cut-off bytecode behind for any module that it imports late.
+    process = sweeps.start(ENDLESS, "--workers", "1", env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"})
     sweeps.wait_for_rows(1)
     # A limit on file size fails a write part-way, as a full disk does.
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (sweeps.path.stat().st_size + 3000,) * 2)
