@@ -126,7 +126,7 @@ def _outcomes_by_detectors(model: ShiftModel) -> dict[tuple[int, ...], list[int]
 
 def _graph_names(model: ShiftModel) -> list[str]:
     """For each detector. Z checks are those that guard a Z observable, or else that see shifts in q."""
-    flips = model.detector_matrix.astype(np.float32)
+    flips = model.detector_matrix[: model.first_herald].astype(np.float32)
     count, graphs = scipy.sparse.csgraph.connected_components(flips @ flips.T)
     guarded = defaultdict(set)
     for detector, observable in zip(*(flips @ model.observable_matrix.T).nonzero(), strict=True):

@@ -59,13 +59,17 @@ def inlined(function: Callable[..., Any]) -> Any:
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compiles, on first use, a function that Python calls, and caches it on disk."""
     versions: list[Any] = []
+    # The version that ran last is tried first, since one that does not fit takes a millisecond to refuse.
+    latest: list[Any] = []
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        for compiled in versions:
+        for compiled in [*latest, *versions]:
             # Another layout of an array needs a version of its own.
             with contextlib.suppress(TypeError):
-                return compiled(*arguments)
+                result = compiled(*arguments)
+                latest[:] = [compiled]
+                return result
         before = working_clock()
         with _compiling:
             try:

@@ -31,7 +31,9 @@ class BlockSampler:
                 f"An outcome has standard deviation {model.variances.max() ** 0.5:.3g}, and the limit is "
                 f"{_MAX_WIDTH:g}. Lower the noise, or correct the modes more often."
             )
-        values_per_shot = model.num_outcomes + model.num_detectors + model.num_observables
+        # A herald is a byte that is written once and read once, so it needs little of the cache.
+        heralds = model.num_detectors - model.first_herald
+        values_per_shot = model.num_outcomes + model.first_herald + heralds // 8 + model.num_observables
         self.capacity = chunk_size(values_per_shot, chunk_scale)
         normals = model.shift_matrix.shape[1] + (model.draws.size if model.draws else 0)
         self.tables = SamplerTables(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surface_gkp_stim.compiled.jit import inlined, routine
+from surface_gkp_stim.compiled.jit import inlined
 from surface_gkp_stim.compiled.lane_math import exp, log, maximum, minimum
 from surface_gkp_stim.compiled.lanes import LANES, Lanes, absolute, aligned_zeros, load, splat, store, where
 from surface_gkp_stim.decoding.correlated.grouping import MAX_SIZE, SmallGroup
@@ -200,7 +200,7 @@ def _sum_scenarios(drawn: DrawnPatterns, group: Array, residues: Array, costs: A
         store(costs, pattern, load(costs, pattern) - log(load(drawn.totals, pattern)))
 
 
-@routine
+@inlined
 def fill_drawn_costs(drawn: DrawnPatterns, group: Array, residues: Array, costs: Array) -> None:
     """Once the heralds are read."""
     if group["size"] == 2:  # Most groups are pairs, and a constant lets their loops be unrolled.

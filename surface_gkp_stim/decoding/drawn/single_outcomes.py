@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from surface_gkp_stim.compiled.jit import inlined, kernel, routine
+from surface_gkp_stim.compiled.jit import inlined, kernel
 from surface_gkp_stim.compiled.lane_math import clip, log, maximum, minimum
 from surface_gkp_stim.compiled.lanes import (
     LANES,
@@ -133,7 +133,7 @@ def _along_row(tables: WeightTables, start: int, corner: int, share: Lanes) -> L
     return left + (load(tables.corners, corner + 1) - left) * share
 
 
-@routine
+@inlined
 def tabulated_weight(tables: WeightTables, outcome: Array, residues: Array) -> Lanes:
     """For one of `tables.outcomes`, once the heralds are read."""
     position = absolute(load(residues, outcome["outcome"])) * (2 * _INTERVALS / SQRT_PI)
