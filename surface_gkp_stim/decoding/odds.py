@@ -15,6 +15,7 @@ from surface_gkp_stim.compiled.lanes import (
     from_bits,
     lane_bits,
     load,
+    smallest,
     splat,
     store,
     to_bits,
@@ -25,12 +26,13 @@ from surface_gkp_stim.compiled.sparse import Rows, entries_of, rows_of
 from surface_gkp_stim.decoding.drawn.single_outcomes import (
     WeightTables,
     compile_weight_tables,
-    tabulated_weight,
+    fill_tabulated_weights,
 )
-from surface_gkp_stim.decoding.drawn.told import read_heralds
+from surface_gkp_stim.decoding.drawn.told import read_heralds, told_range, told_variance
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.model.mixtures import has_hidden_width
 from surface_gkp_stim.model.shift_model import ShiftModel
 
 # Beyond this many nats, a probability leaves double precision.
@@ -81,16 +83,26 @@ def edge_faults(edges: Edges, faults: list[list[int]]) -> EdgeFaults:
 class SingleOutcomes(NamedTuple):
     """Those that are weighed each on its own."""
 
-    gaussian: Array  # Their numbers. It is empty if widths are drawn.
+    fixed: Array  # The numbers of those whose width is the same in every shot,
+    heralded: Array  # and of those whose heralds tell all of it.
     widths: Array  # Per outcome of the model.
-    drawn: WeightTables | None
+    drawn: WeightTables | None  # It has the rest.
 
 
 def single_outcomes(model: ShiftModel, outcomes: Array) -> SingleOutcomes:
-    widths = describe_widths(model.variances)
+    outcomes = outcomes.astype(np.uint32)
     if model.draws is None:
-        return SingleOutcomes(outcomes.astype(np.uint32), widths, None)
-    return SingleOutcomes(np.zeros(0, np.uint32), widths, compile_weight_tables(model.draws, outcomes))
+        return SingleOutcomes(outcomes, outcomes[:0], describe_widths(model.variances), None)
+    alone = model.draws.of_outcomes()
+    least, most = told_range(alone, alone.fixed)
+    is_hidden = has_hidden_width(alone)[outcomes]
+    is_fixed = (least == most)[outcomes]
+    return SingleOutcomes(
+        fixed=outcomes[~is_hidden & is_fixed],
+        heralded=outcomes[~is_hidden & ~is_fixed],
+        widths=describe_widths(most),
+        drawn=compile_weight_tables(model.draws, outcomes[is_hidden]),
+    )
 
 
 def describe_widths(variances: Array) -> Array:
@@ -105,19 +117,24 @@ def describe_widths(variances: Array) -> Array:
 
 @inlined
 def wrap_odds(residue: Lanes, width: Array) -> Lanes:
+    return _wrap_odds(residue, width["steepness"], width["nome"], width["factors"])
+
+
+@inlined
+def _wrap_odds(residue: Lanes, steepness: Lanes, nome: Lanes, factors: int) -> Lanes:
     """p/(1−p) for p = p[σ](z), with both lattice sums written as Jacobi triple products."""
     x = absolute(residue) * (1 / SQRT_PI)
-    steepness = width["steepness"]
     nearest_two = exp(clip((2.0 * x - 1.0) * steepness, -_STORED_WEIGHT, 0.0))
     near = exp(maximum(x * (-4 * steepness), -_NEGLIGIBLE))
-    if width["factors"] == 0:
+    if factors == 0:
         return nearest_two * (1.0 + near)
     far = exp(maximum((1.0 - x) * (-4 * steepness), -_NEGLIGIBLE))
     odds = nearest_two
-    for _ in range(width["factors"]):
-        odds *= (1.0 + near) * (1.0 + far * width["nome"]) / ((1.0 + far) * (1.0 + near * width["nome"]))
-        near *= width["nome"] ** 2
-        far *= width["nome"] ** 2
+    for _ in range(factors):
+        odds *= (1.0 + near) * (1.0 + far * nome) / ((1.0 + far) * (1.0 + near * nome))
+        # Subnormal numbers are slow.
+        near = maximum(near * (nome * nome), 1e-18)
+        far = maximum(far * (nome * nome), 1e-18)
     return odds * (1.0 + near) / (1.0 + far)
 
 
@@ -190,25 +207,41 @@ def write_by_shot(edge_weights: Array, weights: Array, block: int) -> None:
 
 
 @inlined
-def _fill_drawn_odds(drawn: WeightTables | None, residues: Array, events: Array, edges: EdgeFaults) -> None:
-    if drawn is not None and len(drawn.outcomes):
+def _store_excess(edges: EdgeFaults, outcome: int, residue: Lanes, steepness: Lanes) -> None:
+    weight = (1.0 - absolute(residue) * (2 / SQRT_PI)) * steepness
+    store(edges.fault_excess, outcome, maximum(weight - _STORED_WEIGHT, 0.0))
+
+
+@inlined
+def _fill_drawn_odds(
+    singles: SingleOutcomes, drawn: WeightTables | None, residues: Array, events: Array, edges: EdgeFaults
+) -> None:
+    if drawn is None:
+        return
+    if len(singles.heralded) or (len(drawn.outcomes) and drawn.has_rows):
         read_heralds(drawn.told, events)
-        for outcome in drawn.outcomes:
-            store_fault_weight(edges, outcome["outcome"], tabulated_weight(drawn, outcome, residues))
+    for outcome in singles.heralded:
+        residue = load(residues, outcome)
+        steepness = (math.pi / 2) / clip(told_variance(drawn.told, outcome), 1e-20, _WIDEST**2)
+        factors = int(_NEGLIGIBLE / (8 * smallest(steepness)) + 0.5)
+        nome = exp(maximum(steepness * -4.0, -_NEGLIGIBLE)) if factors else splat(0.0)
+        store(edges.fault_odds, outcome, _wrap_odds(residue, steepness, nome, factors))
+        _store_excess(edges, outcome, residue, steepness)
+    fill_tabulated_weights(drawn, residues, edges.fault_odds)
+    for tabulated in drawn.outcomes:
+        store_fault_weight(edges, tabulated["outcome"], load(edges.fault_odds, tabulated["outcome"]))
 
 
 @inlined
 def fill_wrap_odds(singles: SingleOutcomes, residues: Array, events: Array, edges: EdgeFaults) -> None:
     """`events` are the detection events of this block's shots."""
-    _fill_drawn_odds(singles.drawn, residues, events, edges)
-    widths = singles.widths
-    for outcome in singles.gaussian:
+    _fill_drawn_odds(singles, singles.drawn, residues, events, edges)
+    for outcome in singles.fixed:
         residue = load(residues, outcome)
-        store(edges.fault_odds, outcome, wrap_odds(residue, widths[outcome]))
-        steepness = widths[outcome]["steepness"]
-        if steepness > _STORED_WEIGHT:
-            weight = (1.0 - absolute(residue) * (2 / SQRT_PI)) * steepness
-            store(edges.fault_excess, outcome, maximum(weight - _STORED_WEIGHT, 0.0))
+        width = singles.widths[outcome]
+        store(edges.fault_odds, outcome, wrap_odds(residue, width))
+        if width["steepness"] > _STORED_WEIGHT:
+            _store_excess(edges, outcome, residue, width["steepness"])
 
 
 @inlined

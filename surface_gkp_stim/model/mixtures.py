@@ -44,8 +44,7 @@ def find_mixtures(draws: Draws, *, use_heralds: bool = True) -> tuple[Array, lis
     """
     tables = [table if use_heralds else table._replace(heralded=False) for table in draws.tables]
     terms, counts = _count_terms(draws)
-    is_hidden = np.array([_is_partly_hidden(tables[int(table)]) for table in terms[:, 0]], np.bool_)
-    has_hidden = counts @ is_hidden > 0
+    has_hidden = has_hidden_width(draws._replace(tables=tables))
     keys = counts @ np.random.default_rng(0).integers(1 << 40, size=len(terms))
     signatures = np.column_stack([keys, draws.fixed.astype(np.float32)]) * has_hidden[:, None]
     _, firsts, numbers = np.unique(signatures, axis=0, return_index=True, return_inverse=True)
@@ -67,22 +66,22 @@ def find_mixtures(draws: Draws, *, use_heralds: bool = True) -> tuple[Array, lis
     return numbers.ravel(), mixtures
 
 
-def _is_partly_hidden(table: WidthTable) -> bool:
-    return not table.herald_bits or table.outliers > 0
+def has_hidden_width(draws: Draws) -> Array:
+    """Per source, whether heralds leave some of its variance open."""
+    is_hidden = [float(not table.herald_bits or table.outliers > 0) for table in draws.tables]
+    return draws.amounts @ draws.per_channel(is_hidden, is_hidden) > 0
 
 
-def told_constants(draws: Draws, numbers: Array, mixtures: list[Mixture]) -> Array:
+def told_constants(draws: Draws) -> Array:
     """Per source, what its told part has besides heralded rows: the fixed part, where nothing is hidden."""
-    has_hidden = np.array([mixture.added.any() or mixture.mean_told > 0 for mixture in mixtures])
-    return np.where(has_hidden[numbers], 0.0, draws.fixed)
+    return np.where(has_hidden_width(draws), 0.0, draws.fixed)
 
 
 def mean_over_draws(draws: Draws, function: Callable[[Array], Array]) -> Array:
     """Per source, the mean of a function of its variance."""
     numbers, mixtures = find_mixtures(draws, use_heralds=False)
     means = np.array([mixture.chances @ function(mixture.added) for mixture in mixtures])[numbers]
-    constants = told_constants(draws, numbers, mixtures)
-    return np.where(constants > 0, function(constants), means)
+    return np.where(np.diff(draws.amounts.indptr) > 0, means, function(draws.fixed))
 
 
 def _count_terms(draws: Draws) -> tuple[Array, scipy.sparse.csr_matrix]:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from surface_gkp_stim.compiled.jit import inlined
-from surface_gkp_stim.compiled.lane_math import exp, log, maximum, minimum
-from surface_gkp_stim.compiled.lanes import LANES, Lanes, absolute, aligned_zeros, load, splat, store, where
+from surface_gkp_stim.compiled.lane_math import log, maximum, minimum
+from surface_gkp_stim.compiled.lanes import LANES, Lanes, absolute, aligned_zeros, load, splat, store
 from surface_gkp_stim.decoding.correlated.grouping import MAX_SIZE, SmallGroup
 from surface_gkp_stim.decoding.drawn.few_components import FLAT_VARIANCE, few_components
 from surface_gkp_stim.decoding.drawn.told import ToldWidths, compile_told, told_variance
@@ -27,7 +27,6 @@ _LEAST_DOUBLE = 2e-3
 # Outcomes may be exact sums of others. This share of each variance is taken as its own, so that none is.
 _JITTER = 1e-5
 _LEAST_VARIANCE = 1e-8
-_NEGLIGIBLE = 20.0
 # The wraps that are summed over, for each outcome. A digit in base 3 picks one.
 _WRAPS = (0.0, SQRT_PI, -SQRT_PI)
 
@@ -50,7 +49,6 @@ class DrawnPatterns(NamedTuple):
     covariance: Array  # Row i·MAX_SIZE + j, for j ≤ i.
     costs: Array  # Per choice of the wraps so far.
     offsets: Array  # For each such choice, each later residue less its mean given the earlier ones.
-    totals: Array  # Per pattern, in units of its likeliest term.
 
 
 def compile_drawn_patterns(draws: Draws, groups: Sequence[SmallGroup]) -> DrawnPatterns:
@@ -81,7 +79,7 @@ def compile_drawn_patterns(draws: Draws, groups: Sequence[SmallGroup]) -> DrawnP
 
     digits = np.arange(3**MAX_SIZE)[:, None] // 3 ** np.arange(MAX_SIZE) % 3
     return DrawnPatterns(
-        told=compile_told(draws, told_constants(draws, numbers, mixtures)),
+        told=compile_told(draws, told_constants(draws)),
         spans=np.array(spans, _SPANS),
         members=np.array(members, _MEMBER),
         scenarios=np.array(scenarios, _SCENARIO),
@@ -91,7 +89,6 @@ def compile_drawn_patterns(draws: Draws, groups: Sequence[SmallGroup]) -> DrawnP
         covariance=aligned_zeros(MAX_SIZE**2, LANES),
         costs=aligned_zeros(3**MAX_SIZE, LANES),
         offsets=aligned_zeros(3**MAX_SIZE * MAX_SIZE, LANES),
-        totals=aligned_zeros(1 << MAX_SIZE, LANES),
     )
 
 
@@ -166,12 +163,12 @@ def _branch_on_wraps(drawn: DrawnPatterns, place: int, choices: int, size: int) 
 
 
 @inlined
-def _add_term(least: Array, totals: Array, pattern: int, cost: Lanes) -> None:
-    best = load(least, pattern)
-    total = load(totals, pattern)
-    ratio = exp(0.0 - minimum(absolute(cost - best), _NEGLIGIBLE))
-    store(totals, pattern, where(cost < best, total * ratio + 1.0, total + ratio))
-    store(least, pattern, minimum(best, cost))
+def _cost_of_either(a: Lanes, b: Lanes) -> Lanes:
+    """−ln(e⁻ᵃ + e⁻ᵇ) to 0.012 nats, at a third of the work."""
+    nearness = maximum(1.0 - absolute(a - b) * (1 / 10.9), 0.0)
+    square = nearness * nearness
+    fourth = square * square
+    return minimum(a, b) - fourth * fourth * math.log(2)
 
 
 @inlined
@@ -182,7 +179,6 @@ def _sum_scenarios(drawn: DrawnPatterns, group: Array, residues: Array, costs: A
         store(drawn.told_variances, k, told_variance(drawn.told, members[k]["source"]))
     for pattern in range(1 << size):
         store(costs, pattern, 1e30)
-        store(drawn.totals, pattern, 0.0)
 
     for scenario in drawn.scenarios[spans["scenarios"] : spans["scenarios_end"]]:
         _fill_covariance(drawn, members, drawn.components[scenario["components"] :], size)
@@ -194,10 +190,8 @@ def _sum_scenarios(drawn: DrawnPatterns, group: Array, residues: Array, costs: A
             _branch_on_wraps(drawn, place, choices, size)
             choices *= 3
         for choice in range(choices):
-            _add_term(costs, drawn.totals, drawn.pattern_of_wraps[choice], load(drawn.costs, choice))
-
-    for pattern in range(1 << size):
-        store(costs, pattern, load(costs, pattern) - log(load(drawn.totals, pattern)))
+            pattern = drawn.pattern_of_wraps[choice]
+            store(costs, pattern, _cost_of_either(load(costs, pattern), load(drawn.costs, choice)))
 
 
 @inlined

@@ -83,7 +83,7 @@ def compile_priors(draws: Draws, units: Array, temperatures: Array) -> SourcePri
     last_outcomes = by_source.indices[by_source.indptr[adapting + 1] - 1]
     owners = scipy.sparse.csr_matrix((np.ones(len(adapting)), (last_outcomes, adapting)), draws.gains.shape)
     return SourcePriors(
-        told=compile_told(draws, told_constants(draws, numbers, mixtures)),
+        told=compile_told(draws, told_constants(draws)),
         sources=sources,
         components=np.array(components, _COMPONENT),
         adapting=rows_of(owners),

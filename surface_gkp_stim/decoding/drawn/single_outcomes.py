@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from surface_gkp_stim.compiled.jit import inlined, kernel
+from surface_gkp_stim.compiled.jit import inlined, kernel, routine
 from surface_gkp_stim.compiled.lane_math import clip, log, maximum, minimum
 from surface_gkp_stim.compiled.lanes import (
     LANES,
@@ -42,8 +42,10 @@ _ROW_STEP = 0.04
 # Outside this range a weight is beyond any that is kept, or zero to single precision.
 _LEAST_VARIANCE = 1e-5
 _MOST_VARIANCE = 12.0
+_LEAST_LOG = math.log(_LEAST_VARIANCE) + 1e-9
 # The same step for the Gaussians that a mixture is summed from.
 _GAUSSIAN_STEP = 0.01
+_BATCH = 16
 
 _OUTCOME = np.dtype([("outcome", np.uint32), ("start", np.uint32), ("rows", np.uint32), ("low", np.float32)])
 
@@ -52,25 +54,30 @@ class WeightTables(NamedTuple):
     told: ToldWidths  # A sum for each outcome of the model.
     outcomes: Array  # `start` is the place of its table, and `low` the log variance of the first row.
     weights: Array
-    places: Array  # Scratch, as is the next.
+    has_rows: bool  # Where nothing is told, one row is enough.
+    # Scratch, for each outcome of a batch: where it lies in its table, and the four weights around that.
+    places: Array
+    shares: Array
     corners: Array
 
 
 def compile_weight_tables(draws: Draws, outcomes: Array) -> WeightTables:
     alone = draws.of_outcomes()
     numbers, mixtures = find_mixtures(alone)
-    constants = told_constants(alone, numbers, mixtures)
+    constants = told_constants(alone)
     least, most = (
         np.log(np.clip(each, _LEAST_VARIANCE, _MOST_VARIANCE)) for each in told_range(alone, constants)
     )
 
     described = np.zeros(len(outcomes), _OUTCOME)
     described["outcome"] = outcomes
+    has_rows = bool(np.any(most[outcomes] > _LEAST_LOG))
     tables = [np.zeros(0)]
     for number in np.unique(numbers[outcomes]):
         sharing = numbers[outcomes] == number
         low = least[outcomes[sharing]].min()
-        rows = 1 + math.ceil((most[outcomes[sharing]].max() - low) / _ROW_STEP)
+        span = most[outcomes[sharing]].max() - low
+        rows = 2 + int(span / _ROW_STEP) if has_rows else 1
         described["start"][sharing] = sum(map(len, tables))
         described["rows"][sharing] = rows
         described["low"][sharing] = low
@@ -79,8 +86,10 @@ def compile_weight_tables(draws: Draws, outcomes: Array) -> WeightTables:
         told=compile_told(alone, constants),
         outcomes=described,
         weights=np.concatenate(tables).astype(np.float32),
-        places=aligned_zeros(LANES, dtype=np.uint32),
-        corners=aligned_zeros(4, LANES),
+        has_rows=has_rows,
+        places=aligned_zeros(_BATCH * LANES, dtype=np.uint32),
+        shares=aligned_zeros(2 * _BATCH, LANES),
+        corners=aligned_zeros(4, _BATCH * LANES),
     )
 
 
@@ -123,31 +132,50 @@ def _split(position: Lanes, intervals: int) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _along_row(tables: WeightTables, start: int, corner: int, share: Lanes) -> Lanes:
-    row = tables.weights[start:]
-    for lane in range(LANES):
-        place = tables.places[lane]
-        tables.corners[corner, lane] = row[place]
-        tables.corners[corner + 1, lane] = row[place + np.uint32(1)]
-    left = load(tables.corners, corner)
-    return left + (load(tables.corners, corner + 1) - left) * share
+def _locate(tables: WeightTables, outcome: Array, residues: Array, slot: int) -> None:
+    position = absolute(load(residues, outcome["outcome"])) * (2 * _INTERVALS / SQRT_PI)
+    place, across = _split(position, np.int64(_INTERVALS))
+    store(tables.shares, 2 * slot, across)
+    if tables.has_rows:
+        variance = maximum(told_variance(tables.told, outcome["outcome"]), _LEAST_VARIANCE)
+        row, down = _split((log(variance) - outcome["low"]) * (1 / _ROW_STEP), np.int64(outcome["rows"]) - 1)
+        store(tables.shares, 2 * slot + 1, down)
+        place += row * len(_RESIDUES)
+    store(tables.places, slot, to_integer(place) + outcome["start"])
 
 
 @inlined
-def tabulated_weight(tables: WeightTables, outcome: Array, residues: Array) -> Lanes:
-    """For one of `tables.outcomes`, once the heralds are read."""
-    position = absolute(load(residues, outcome["outcome"])) * (2 * _INTERVALS / SQRT_PI)
-    column, across = _split(position, np.int64(_INTERVALS))
-    start = np.int64(outcome["start"])
-    if outcome["rows"] == 1:
-        store(tables.places, 0, to_integer(column))
-        return maximum(_along_row(tables, start, np.int64(0), across), 0.0)
-    variance = maximum(told_variance(tables.told, outcome["outcome"]), _LEAST_VARIANCE)
-    row, down = _split((log(variance) - outcome["low"]) * (1 / _ROW_STEP), np.int64(outcome["rows"]) - 1)
-    store(tables.places, 0, to_integer(row * len(_RESIDUES) + column))
-    above = _along_row(tables, start, np.int64(0), across)
-    below = _along_row(tables, start + len(_RESIDUES), np.int64(2), across)
-    return maximum(above + (below - above) * down, 0.0)
+def _gather(weights: Array, places: Array, left: Array, right: Array) -> None:
+    for index in range(len(places)):
+        left[index] = weights[places[index]]
+        right[index] = weights[places[index] + np.uint32(1)]
+
+
+@inlined
+def _between(left: Lanes, right: Lanes, share: Lanes) -> Lanes:
+    return left + (right - left) * share
+
+
+@routine
+def fill_tabulated_weights(tables: WeightTables, residues: Array, weights: Array) -> None:
+    """Once the heralds are read. It goes a batch at a time, since a vector that was just written lane by
+    lane is slow to load."""
+    corners = tables.corners
+    for first in range(0, len(tables.outcomes), _BATCH):
+        batch = tables.outcomes[first : first + _BATCH]
+        for slot in range(len(batch)):
+            _locate(tables, batch[slot], residues, slot)
+        places = tables.places[: len(batch) * LANES]
+        _gather(tables.weights, places, corners[0], corners[1])
+        if tables.has_rows:
+            _gather(tables.weights[len(_RESIDUES) :], places, corners[2], corners[3])
+        for slot in range(len(batch)):
+            across = load(tables.shares, 2 * slot)
+            weight = _between(load(corners[0], slot), load(corners[1], slot), across)
+            if tables.has_rows:
+                below = _between(load(corners[2], slot), load(corners[3], slot), across)
+                weight = _between(weight, below, load(tables.shares, 2 * slot + 1))
+            store(weights, batch[slot]["outcome"], maximum(weight, 0.0))
 
 
 @kernel
@@ -155,5 +183,4 @@ def weigh_outcomes(tables: WeightTables, residues: Array, detection_events: Arra
     """Fills `weights`, which is shaped like `residues`."""
     for block in range(len(residues)):
         read_heralds(tables.told, detection_events[block * LANES : (block + 1) * LANES])
-        for outcome in tables.outcomes:
-            store(weights[block], outcome["outcome"], tabulated_weight(tables, outcome, residues[block]))
+        fill_tabulated_weights(tables, residues[block], weights[block])
