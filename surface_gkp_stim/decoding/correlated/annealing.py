@@ -122,13 +122,19 @@ def start_run(annealer: Annealer, detection_events: Array) -> None:
 
 
 @routine
-def pass_messages(annealer: Annealer, part: Subgraph, residues: Array, progress: float) -> None:
+def pass_messages(annealer: Annealer, part: Subgraph, residues: Array, sweep: int, progress: float) -> None:
     """One sweep of both kinds of message. `progress` goes from 0 to 1 over a run."""
     if progress:
         inform_wraps(annealer.parities, part.edges, annealer.wrap_odds, annealer.parity_odds)
     sharpness = _FIRST_SHARPNESS + (_LAST_SHARPNESS - _FIRST_SHARPNESS) * progress
     sweep_gaussians(
-        annealer.gaussians, part.outcomes, residues, annealer.parity_odds, annealer.wrap_odds, sharpness
+        annealer.gaussians,
+        part.outcomes,
+        residues,
+        annealer.parity_odds,
+        annealer.wrap_odds,
+        sharpness,
+        sweep % 2 == 1,
     )
     _add_jumps(annealer.gaussians.priors, annealer, part.edges)
     update_edge_odds(annealer.parities, part.edges, annealer.wrap_odds)
@@ -138,6 +144,6 @@ def pass_messages(annealer: Annealer, part: Subgraph, residues: Array, progress:
 @inlined
 def run_and_vote(annealer: Annealer, part: Subgraph, sweeps: int) -> None:
     for index in range(sweeps):
-        pass_messages(annealer, part, annealer.residues, index / (sweeps - 1))
+        pass_messages(annealer, part, annealer.residues, index, index / (sweeps - 1))
         if index >= _WARM_UP * (sweeps - 1):
             count_votes(annealer, part)

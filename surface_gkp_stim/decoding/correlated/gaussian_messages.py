@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from surface_gkp_stim.compiled.jit import inlined
-from surface_gkp_stim.compiled.lane_math import clip, exp, log, maximum
+from surface_gkp_stim.compiled.lane_math import clip, exp, log, maximum, minimum
 from surface_gkp_stim.compiled.lanes import (
     LANES,
     Lanes,
@@ -34,6 +34,9 @@ _MIN_PRECISION = 0.8
 # Loops make the odds overconfident, so the detectors get them to this power.
 _TRUST = 0.93
 _LONGEST_ODDS = 20.0
+# For `_free_choice`. With a stronger push, outcomes that share a source pick wraps that do not agree.
+_FREE_SHARE = 0.2
+_FREE_NATS = 3.0
 
 
 class GaussianGraph(NamedTuple):
@@ -115,6 +118,24 @@ def _predict(graph: GaussianGraph, index: int) -> tuple[Lanes, Lanes]:
 
 
 @inlined
+def _free_choice(priors: SourcePriors | None, graph: GaussianGraph, index: int, precision: Lanes) -> Lanes:
+    """The nats added to the nearest wrap where a uniform source, still unknown, is most of the variance.
+
+    Either wrap then explains the shot equally well, and flips the same. Only an outcome that picks one
+    reveals the source to its other outcomes.
+    """
+    if priors is None or not priors.has_uniform:
+        return splat(0.0)
+    most = splat(0.0)
+    first = graph.gains.starts[index]
+    for entry in range(first, graph.gains.starts[index + 1]):
+        its_variance = load(graph.cavities, 2 * (entry - first))
+        unknown = minimum(its_variance * load(priors.uniform_precisions, graph.gains.columns[entry]), 1.0)
+        most = maximum(most, unknown * its_variance * graph.gains.values[entry] ** 2)
+    return maximum(most * precision - _FREE_SHARE, 0.0) * _FREE_NATS
+
+
+@inlined
 def _step_towards(graph: GaussianGraph, belief: int, message: int, target: Lanes) -> None:
     old = load(graph.messages, message)
     change = (target - old) * _STEP
@@ -144,11 +165,12 @@ def sweep_gaussians(
     parity_odds: Array,
     wrap_odds: Array,
     sharpness: float,
+    adapts: bool,
 ) -> None:
     """Lets each of these outcomes in turn weigh its nearest even and odd wrap, and tell its sources.
 
     `parity_odds` is what the detectors say of each wrap, and `wrap_odds` gets what the residues say.
-    `sharpness` is an inverse temperature on the choice between the two.
+    `sharpness` is an inverse temperature on the choice between the two. `adapts` lets drawn priors change.
     """
     for index in indices:
         outcome = graph.outcomes[index]
@@ -159,6 +181,7 @@ def sweep_gaussians(
         miss = wrap - offset
         # The log-odds of `wrap` over the runner-up, which lies on the other side of the prediction.
         margin = (0.5 - absolute(miss)) * precision
+        margin += _free_choice(graph.priors, graph, index, precision)
         sign = where(to_integer(wrap) & 1 > 0, 1.0, -1.0)
         store(wrap_odds, outcome, exp(clip(sign * margin * _TRUST, -_LONGEST_ODDS, _LONGEST_ODDS)))
         lead = (margin + sign * log(load(parity_odds, outcome))) * sharpness
@@ -166,4 +189,5 @@ def sweep_gaussians(
         pull = miss - where(miss > 0.0, runner_up, 0.0 - runner_up)
         narrowing = maximum(1.0 - runner_up * (1.0 - runner_up) * precision, _MOST_WIDENING)
         _send(graph, index, pull * precision, narrowing * precision)
-        _adapt(graph.priors, index, graph.beliefs)
+        if adapts:
+            _adapt(graph.priors, index, graph.beliefs)

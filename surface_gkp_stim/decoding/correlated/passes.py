@@ -41,7 +41,7 @@ def weigh_quickly(
             store(annealer.parities.steady_odds, edge, load(blocks.steady_odds[block], edge))
         start_run(annealer, blocks.detection_events[block * LANES : (block + 1) * LANES])
         for index in range(sweeps):
-            pass_messages(annealer, annealer.whole, blocks.residues[block], index * _QUICK_STEP)
+            pass_messages(annealer, annealer.whole, blocks.residues[block], index, index * _QUICK_STEP)
         for edge in range(len(annealer.whole.edges)):
             store(edge_weights, edge, 0.0 - log(posterior_odds(annealer.parities, edge)))
         write_by_shot(edge_weights, weights, block)

@@ -1,7 +1,7 @@
 """The prior of each source in message passing, where widths are drawn.
 
-Heralds set its variance, lane by lane. If some of its width is hidden, it takes in each sweep the variance
-that gives the mean of its true posterior, so a source that looks like an outlier is set free.
+Heralds set its variance, lane by lane. If some of its width is hidden, it takes in every other sweep the
+variance that gives the mean of its true posterior, so a source that looks like an outlier is set free.
 
 Residues cannot show that such a source is off by a further √π. That *jump* wraps all its outcomes at once,
 and is a fault of its own, whose odds follow from the same posterior.
@@ -14,7 +14,7 @@ import scipy.sparse
 
 from surface_gkp_stim.compiled.jit import inlined, routine
 from surface_gkp_stim.compiled.lane_math import clip, exp, maximum, minimum
-from surface_gkp_stim.compiled.lanes import LANES, absolute, aligned_zeros, load, splat, sqrt, store
+from surface_gkp_stim.compiled.lanes import LANES, absolute, aligned_zeros, load, splat, sqrt, store, where
 from surface_gkp_stim.compiled.sparse import Rows, entries_of, rows_of
 from surface_gkp_stim.decoding.drawn.few_components import FLAT_VARIANCE, few_components
 from surface_gkp_stim.decoding.drawn.told import ToldWidths, compile_told, read_heralds, told_variance
@@ -22,19 +22,22 @@ from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.draws import Draws
 from surface_gkp_stim.model.mixtures import Mixture, find_mixtures, mean_over_draws, told_constants
+from surface_gkp_stim.model.widths import CELL_VARIANCE
 
 # In the units of a source, which are its typical width.
 _LEAST_VARIANCE = 1e-3
 _LEAST_PRECISION = 1e-8
 _LONGEST_ODDS = 40.0
+# A narrower component hardly ever reaches √π, and the wraps of its outcomes cover what it does reach.
+_JUMPING_VARIANCE = 0.15
 
 # `scale` takes a variance into the source's units, and `period` is √π in them. It starts each run with the
-# mean of its components.
+# mean of its components. A told variance over `uniform_from` is that of a uniform shift.
 _SOURCE = np.dtype(
-    [(name, np.float32) for name in ("scale", "period", "kept", "added")]
+    [(name, np.float32) for name in ("scale", "period", "kept", "added", "least_precision", "uniform_from")]
     + [(name, np.uint32) for name in ("components", "components_end")]
 )
-# `jumps` counts the ways to jump, and is 0 for a component no wider than the likeliest.
+# `jumps` counts the ways to jump, and is 0 for a narrow component.
 _COMPONENT = np.dtype([(name, np.float32) for name in ("chance", "kept", "added", "jumps")])
 
 
@@ -47,6 +50,8 @@ class SourcePriors(NamedTuple):
     told_variances: Array
     precisions: Array
     jump_odds: Array
+    uniform_precisions: Array  # The prior's where it is uniform over a cell, and 0 elsewhere.
+    has_uniform: bool
 
 
 def typical_variances(draws: Draws) -> Array:
@@ -58,7 +63,12 @@ def typical_variances(draws: Draws) -> Array:
 def can_jump(draws: Draws) -> Array:
     numbers, mixtures = find_mixtures(draws)
     reduced = map(few_components, mixtures)
-    return np.array([own.chances.argmax() < len(own.chances) - 1 for own in reduced], np.bool_)[numbers]
+    return np.array([_jumping(mixture).any() for mixture in reduced])[numbers]
+
+
+def _jumping(mixture: Mixture) -> Array:
+    is_wider = np.arange(len(mixture.chances)) > mixture.chances.argmax()
+    return is_wider & (mixture.variances(mixture.mean_told) >= _JUMPING_VARIANCE)
 
 
 def compile_priors(draws: Draws, units: Array, temperatures: Array) -> SourcePriors:
@@ -68,6 +78,9 @@ def compile_priors(draws: Draws, units: Array, temperatures: Array) -> SourcePri
     sources = np.zeros(len(units), _SOURCE)
     sources["scale"] = 1 / units
     sources["period"] = SQRT_PI / np.sqrt(units * temperatures)
+    sources["least_precision"] = units * temperatures / FLAT_VARIANCE
+    sources["uniform_from"] = np.inf
+    sources["uniform_from"][draws.uniform_sources()] = 0.99 * CELL_VARIANCE
     components: list[tuple[float, ...]] = []
     for number, temperature in np.unique(np.column_stack([numbers, temperatures]), axis=0):
         sharing = (numbers == number) & (temperatures == temperature)
@@ -90,6 +103,8 @@ def compile_priors(draws: Draws, units: Array, temperatures: Array) -> SourcePri
         told_variances=aligned_zeros(len(units), LANES),
         precisions=aligned_zeros(len(units), LANES),
         jump_odds=aligned_zeros(len(units), LANES),
+        uniform_precisions=aligned_zeros(len(units), LANES),
+        has_uniform=len(draws.uniform_sources()) > 0,
     )
 
 
@@ -99,7 +114,7 @@ def _heated(mixture: Mixture, temperature: float) -> list[tuple[float, ...]]:
     chances = (mixture.chances / widths) ** (1 / temperature) * widths
     # A flat component can jump either way, and a narrow one only across zero.
     ways = 1 + np.exp(-np.pi / (2 * np.minimum(widths**2 * temperature, FLAT_VARIANCE)))
-    jumps = ways * (np.arange(len(widths)) > mixture.chances.argmax())
+    jumps = ways * _jumping(mixture)
     return list(zip(chances / chances.sum(), mixture.kept, mixture.added, jumps, strict=True))
 
 
@@ -110,7 +125,9 @@ def start_priors(priors: SourcePriors, detection_events: Array) -> None:
         told = told_variance(priors.told, index)
         variance = (told * source["kept"] + source["added"]) * source["scale"]
         store(priors.told_variances, index, told)
-        store(priors.precisions, index, 1.0 / maximum(variance, _LEAST_VARIANCE))
+        precision = 1.0 / maximum(variance, _LEAST_VARIANCE)
+        store(priors.precisions, index, precision)
+        store(priors.uniform_precisions, index, where(told > source["uniform_from"], precision, 0.0))
         store(priors.jump_odds, index, 0.0)
 
 
@@ -125,7 +142,6 @@ def adapt_priors(priors: SourcePriors, outcome: int, beliefs: Array) -> None:
         precision = maximum(heard, _LEAST_PRECISION)
         value = minimum(absolute(load(beliefs, 2 * index + 1)) / precision, source["period"])
         half_square = value * value * 0.5
-        jump_rise = (0.5 * source["period"] - value) * source["period"]
 
         told = load(priors.told_variances, index)
         total = shrunk = jumped = least_cost = splat(0.0)
@@ -143,14 +159,14 @@ def adapt_priors(priors: SourcePriors, outcome: int, beliefs: Array) -> None:
             total += share
             shrunk += share * shrinkage * variance
             if component["jumps"]:
-                jumped += (
-                    share * component["jumps"] * exp(clip(0.0 - jump_rise * steepness, -_LONGEST_ODDS, 0.0))
-                )
+                # The source alone must carry the jump. Shifts that several share are wraps of outcomes.
+                rise = (0.5 * source["period"] / variance - value * steepness) * source["period"]
+                jumped += share * component["jumps"] * exp(clip(0.0 - rise, -_LONGEST_ODDS, 0.0))
 
         # A Gaussian prior of this precision gives the same posterior mean.
         inverse = 1.0 / total
         new = 1.0 / maximum(shrunk * inverse, 1e-12) - precision
-        new = clip(new, np.float32(np.pi / FLAT_VARIANCE) / source["period"] ** 2, 1 / _LEAST_VARIANCE)
+        new = clip(new, source["least_precision"], 1 / _LEAST_VARIANCE)
         store(priors.precisions, index, new)
         store(beliefs, 2 * index, heard + new)
         store(priors.jump_odds, index, jumped * inverse)
