@@ -12,7 +12,7 @@ import numpy as np
 
 from surface_gkp_stim.compiled.jit import inlined
 from surface_gkp_stim.compiled.lane_math import log, maximum, minimum
-from surface_gkp_stim.compiled.lanes import LANES, Lanes, absolute, aligned_zeros, load, splat, store
+from surface_gkp_stim.compiled.lanes import LANES, Lanes, absolute, aligned_zeros, load, nearest, splat, store
 from surface_gkp_stim.decoding.correlated.grouping import MAX_SIZE, SmallGroup
 from surface_gkp_stim.decoding.drawn.few_components import FLAT_VARIANCE, few_components
 from surface_gkp_stim.decoding.drawn.told import ToldWidths, compile_told, told_variance
@@ -155,11 +155,10 @@ def _branch_on_wraps(drawn: DrawnPatterns, place: int, choices: int, size: int) 
             store(drawn.costs, new, load(drawn.costs, choice) + shift * shift * steepness)
             for later in range(place + 1, size):
                 moved = shift * load(drawn.covariance, later * MAX_SIZE + place)
-                store(
-                    drawn.offsets,
-                    new * MAX_SIZE + later,
-                    load(drawn.offsets, choice * MAX_SIZE + later) - moved,
-                )
+                offset = load(drawn.offsets, choice * MAX_SIZE + later) - moved
+                # An even wrap changes no pattern, and centres the three on the likeliest ones.
+                offset -= nearest(offset * (0.5 / SQRT_PI)) * (2 * SQRT_PI)
+                store(drawn.offsets, new * MAX_SIZE + later, offset)
 
 
 @inlined

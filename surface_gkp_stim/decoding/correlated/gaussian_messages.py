@@ -51,12 +51,6 @@ class GaussianGraph(NamedTuple):
     priors: SourcePriors | None  # With None, each is a unit normal, and numba compiles no code for them.
 
 
-def sources_with_beliefs(shift_matrix: scipy.sparse.csr_matrix, outcomes: Array, drawn: Array) -> Array:
-    """A mask. A Gaussian source that reaches one outcome only is just a part of that outcome's variance."""
-    users = np.diff(shift_matrix[outcomes].tocsc().indptr)
-    return (users > 1) | ((users == 1) & drawn)
-
-
 def compile_gaussians(
     shift_matrix: scipy.sparse.csr_matrix, outcomes: Array, with_beliefs: Array, priors: SourcePriors | None
 ) -> GaussianGraph:
@@ -119,18 +113,21 @@ def _predict(graph: GaussianGraph, index: int) -> tuple[Lanes, Lanes]:
 
 @inlined
 def _free_choice(priors: SourcePriors | None, graph: GaussianGraph, index: int, precision: Lanes) -> Lanes:
-    """The nats added to the nearest wrap where a uniform source, still unknown, is most of the variance.
+    """The nats added to the nearest wrap where a wide source, still unknown, is most of the variance.
 
-    Either wrap then explains the shot equally well, and flips the same. Only an outcome that picks one
-    reveals the source to its other outcomes.
+    The other wrap is then the source's jump, which is harmless or a fault of its own. Only an outcome that
+    picks one wrap reveals the source to its other outcomes.
     """
-    if priors is None or not priors.has_uniform:
+    if priors is None or not priors.has_wide:
         return splat(0.0)
     most = splat(0.0)
     first = graph.gains.starts[index]
     for entry in range(first, graph.gains.starts[index + 1]):
         its_variance = load(graph.cavities, 2 * (entry - first))
-        unknown = minimum(its_variance * load(priors.uniform_precisions, graph.gains.columns[entry]), 1.0)
+        source = graph.gains.columns[entry]
+        prior = load(priors.precisions, source)
+        is_wide = prior < priors.sources[source]["wide_precision"]
+        unknown = where(is_wide, minimum(its_variance * prior, 1.0), 0.0)
         most = maximum(most, unknown * its_variance * graph.gains.values[entry] ** 2)
     return maximum(most * precision - _FREE_SHARE, 0.0) * _FREE_NATS
 

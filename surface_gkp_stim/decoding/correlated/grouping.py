@@ -48,7 +48,9 @@ def group_outcomes(model: ShiftModel) -> Grouping:
     covariance = model.covariance()
     _, label = scipy.sparse.csgraph.connected_components(covariance != 0, directed=False)
     size = np.bincount(label)[label]
-    too_wide = np.bincount(label, model.variances > _MAX_VARIANCE)[label] > 0
+    # Drawn widths have a sum of their own, which takes any variance.
+    is_wide = (model.variances > _MAX_VARIANCE) & (model.draws is None)
+    too_wide = np.bincount(label, is_wide)[label] > 0
     large = (size > 1) & ((size > MAX_SIZE) | too_wide)
 
     in_small_groups = np.flatnonzero((size > 1) & ~large).tolist()

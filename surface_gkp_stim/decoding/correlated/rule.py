@@ -3,23 +3,17 @@
 import functools
 
 import numpy as np
-import scipy.sparse
 
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
 from surface_gkp_stim.compiled.sparse import from_blocks, pick_shots, to_blocks
 from surface_gkp_stim.decoding.correlated.annealing import Annealer, make_nudges, new_annealer
 from surface_gkp_stim.decoding.correlated.exact import ExactWeights
-from surface_gkp_stim.decoding.correlated.gaussian_messages import (
-    GaussianGraph,
-    compile_gaussians,
-    sources_with_beliefs,
-)
 from surface_gkp_stim.decoding.correlated.grouping import group_outcomes
 from surface_gkp_stim.decoding.correlated.jumps import add_jump_edges, compile_jumps
+from surface_gkp_stim.decoding.correlated.large_groups import compile_large_groups
 from surface_gkp_stim.decoding.correlated.local_annealing import Answers, anneal_locally, new_windows
 from surface_gkp_stim.decoding.correlated.parity_messages import compile_parities
 from surface_gkp_stim.decoding.correlated.passes import Observed, thorough_odds, weigh_quickly
-from surface_gkp_stim.decoding.correlated.source_priors import compile_priors, typical_variances
 from surface_gkp_stim.decoding.edges import Edges, without_heralds
 from surface_gkp_stim.decoding.rules import Rule
 from surface_gkp_stim.decoding.temperature import find_temperatures
@@ -62,7 +56,7 @@ class CorrelatedRule(Rule):
         temperatures = find_temperatures(model, edges)
         self._edge_temperatures = np.ones(padded(len(edges.symptoms)), np.float32)
         self._edge_temperatures[: len(edges.symptoms)] = temperatures.edges
-        gaussians, shifts, with_beliefs = _large_groups(model, self._large, temperatures.outcomes)
+        gaussians, shifts, with_beliefs = compile_large_groups(model, self._large, temperatures.outcomes)
 
         detectors, observables = edges.matrices()
         wraps = edges.members(own if self._large[k] else [] for k, own in enumerate(edges.of_outcome))
@@ -152,28 +146,7 @@ class CorrelatedRule(Rule):
     @functools.cached_property
     def _calibrated(self) -> tuple[Annealer, Array]:
         """An annealer that counts wraps, and its nudges. Probabilities need the true noise, unheated."""
-        gaussians, shifts, _ = _large_groups(self.model, self._large, np.ones(self.model.num_outcomes))
+        gaussians, shifts, _ = compile_large_groups(self.model, self._large, np.ones(self.model.num_outcomes))
         votes = aligned_zeros(2 * self.model.num_outcomes, LANES)
         annealer = self._annealer._replace(gaussians=gaussians, wrap_votes=votes)
         return annealer, make_nudges(shifts, runs=_CALIBRATED_RUNS, size=_CALIBRATED_NUDGE)
-
-
-def _large_groups(
-    model: ShiftModel, large: Array, temperatures: Array
-) -> tuple[GaussianGraph, scipy.sparse.csr_matrix, Array]:
-    """Their graph at these temperatures, the shift matrix in its units, and the sources that it has."""
-    outcomes = np.flatnonzero(large)
-    heating = scipy.sparse.diags(np.sqrt(temperatures))
-    if model.draws is None:
-        shifts = heating @ model.shift_matrix
-        with_beliefs = sources_with_beliefs(shifts, outcomes, np.zeros(shifts.shape[1], np.bool_))
-        return compile_gaussians(shifts, outcomes, with_beliefs, None), shifts, with_beliefs
-
-    units = typical_variances(model.draws)
-    shifts = heating @ model.draws.gains @ scipy.sparse.diags(np.sqrt(units))
-    with_beliefs = sources_with_beliefs(shifts, outcomes, np.diff(model.draws.amounts.indptr) > 0)
-    own = model.draws._replace(gains=model.draws.gains[outcomes]).of_sources(np.flatnonzero(with_beliefs))
-    by_source = own.gains.tocsc()
-    source_temperatures = temperatures[outcomes][by_source.indices[by_source.indptr[:-1]]]
-    priors = compile_priors(own, units[with_beliefs], source_temperatures)
-    return compile_gaussians(shifts, outcomes, with_beliefs, priors), shifts, with_beliefs

@@ -3,7 +3,7 @@
 Heralds set its variance, lane by lane. If some of its width is hidden, it takes in every other sweep the
 variance that gives the mean of its true posterior, so a source that looks like an outlier is set free.
 
-Residues cannot show that such a source is off by a further √π. That *jump* wraps all its outcomes at once,
+Residues cannot show that a wide source is off by a further √π. That *jump* wraps all its outcomes at once,
 and is a fault of its own, whose odds follow from the same posterior.
 """
 
@@ -14,28 +14,40 @@ import scipy.sparse
 
 from surface_gkp_stim.compiled.jit import inlined, routine
 from surface_gkp_stim.compiled.lane_math import clip, exp, maximum, minimum
-from surface_gkp_stim.compiled.lanes import LANES, absolute, aligned_zeros, load, splat, sqrt, store, where
+from surface_gkp_stim.compiled.lanes import LANES, absolute, aligned_zeros, load, splat, sqrt, store
 from surface_gkp_stim.compiled.sparse import Rows, entries_of, rows_of
 from surface_gkp_stim.decoding.drawn.few_components import FLAT_VARIANCE, few_components
-from surface_gkp_stim.decoding.drawn.told import ToldWidths, compile_told, read_heralds, told_variance
+from surface_gkp_stim.decoding.drawn.told import (
+    ToldWidths,
+    compile_told,
+    read_heralds,
+    told_range,
+    told_variance,
+)
 from surface_gkp_stim.gkp.wraps import SQRT_PI
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.draws import Draws
-from surface_gkp_stim.model.mixtures import Mixture, find_mixtures, mean_over_draws, told_constants
-from surface_gkp_stim.model.widths import CELL_VARIANCE
+from surface_gkp_stim.model.mixtures import Mixture, find_mixtures, told_constants
 
 # In the units of a source, which are its typical width.
 _LEAST_VARIANCE = 1e-3
 _LEAST_PRECISION = 1e-8
 _LONGEST_ODDS = 40.0
-# A narrower component hardly ever reaches √π, and the wraps of its outcomes cover what it does reach.
-_JUMPING_VARIANCE = 0.15
+# A narrower source hardly ever reaches √π, and the wraps of its outcomes cover what it does reach.
+_WIDE_VARIANCE = 0.15
 
-# `scale` takes a variance into the source's units, and `period` is √π in them. It starts each run with the
-# mean of its components. A told variance over `uniform_from` is that of a uniform shift.
 _SOURCE = np.dtype(
-    [(name, np.float32) for name in ("scale", "period", "kept", "added", "least_precision", "uniform_from")]
-    + [(name, np.uint32) for name in ("components", "components_end")]
+    [
+        ("scale", np.float32),  # Takes a variance into its units.
+        ("period", np.float32),  # √π in its units.
+        ("kept", np.float32),  # This and the next are the means of its components, with which a run starts.
+        ("added", np.float32),
+        ("least_precision", np.float32),
+        ("wide_precision", np.float32),  # Under this, its outcomes have a free choice of wrap.
+        ("told_jumps", np.float32),  # 1 if heralds can show that it is wide enough to jump.
+        ("components", np.uint32),
+        ("components_end", np.uint32),
+    ]
 )
 # `jumps` counts the ways to jump, and is 0 for a narrow component.
 _COMPONENT = np.dtype([(name, np.float32) for name in ("chance", "kept", "added", "jumps")])
@@ -45,30 +57,35 @@ class SourcePriors(NamedTuple):
     told: ToldWidths  # A sum for each source.
     sources: Array
     components: Array
-    adapting: Rows  # Per outcome, the sources with several components of which it is the last outcome.
+    adapting: Rows  # Per outcome, the sources that adapt or jump, of which it is the last outcome.
     # For one block of shots, with a row per source.
     told_variances: Array
     precisions: Array
     jump_odds: Array
-    uniform_precisions: Array  # The prior's where it is uniform over a cell, and 0 elsewhere.
-    has_uniform: bool
-
-
-def typical_variances(draws: Draws) -> Array:
-    """Harmonic means, which neither a swap-out nor an outlier moves much."""
-    floor = _LEAST_VARIANCE * float(np.median(draws.mean_variances()))
-    return 1 / mean_over_draws(draws, lambda variances: 1 / (variances + floor))
+    has_wide: bool
 
 
 def can_jump(draws: Draws) -> Array:
     numbers, mixtures = find_mixtures(draws)
     reduced = map(few_components, mixtures)
-    return np.array([_jumping(mixture).any() for mixture in reduced])[numbers]
+    return np.array([_jumping(mixture).any() for mixture in reduced])[numbers] | _is_told_wide(draws)
+
+
+def _is_shared(draws: Draws) -> Array:
+    return np.diff(draws.gains.tocsc().indptr) > 1
+
+
+def _is_told_wide(draws: Draws) -> Array:
+    """Whether heralds can show a shared source to be wide. A uniform one's jump flips nothing."""
+    least, most = told_range(draws, draws.fixed)
+    is_wide = (most >= _WIDE_VARIANCE) & (most > least) & _is_shared(draws)
+    is_wide[draws.uniform_sources()] = False
+    return is_wide
 
 
 def _jumping(mixture: Mixture) -> Array:
     is_wider = np.arange(len(mixture.chances)) > mixture.chances.argmax()
-    return is_wider & (mixture.variances(mixture.mean_told) >= _JUMPING_VARIANCE)
+    return is_wider & (mixture.variances(mixture.mean_told) >= _WIDE_VARIANCE)
 
 
 def compile_priors(draws: Draws, units: Array, temperatures: Array) -> SourcePriors:
@@ -79,8 +96,10 @@ def compile_priors(draws: Draws, units: Array, temperatures: Array) -> SourcePri
     sources["scale"] = 1 / units
     sources["period"] = SQRT_PI / np.sqrt(units * temperatures)
     sources["least_precision"] = units * temperatures / FLAT_VARIANCE
-    sources["uniform_from"] = np.inf
-    sources["uniform_from"][draws.uniform_sources()] = 0.99 * CELL_VARIANCE
+    sources["told_jumps"] = _is_told_wide(draws)
+    can_be_wide = can_jump(draws) & _is_shared(draws)
+    can_be_wide[draws.uniform_sources()] = True
+    sources["wide_precision"] = can_be_wide * units / _WIDE_VARIANCE
     components: list[tuple[float, ...]] = []
     for number, temperature in np.unique(np.column_stack([numbers, temperatures]), axis=0):
         sharing = (numbers == number) & (temperatures == temperature)
@@ -91,7 +110,8 @@ def compile_priors(draws: Draws, units: Array, temperatures: Array) -> SourcePri
         components += _heated(mixture, temperature)
         sources["components_end"][sharing] = len(components)
 
-    adapting = np.flatnonzero(sources["components_end"] - sources["components"] > 1)
+    has_several = sources["components_end"] - sources["components"] > 1
+    adapting = np.flatnonzero(has_several | (sources["told_jumps"] > 0))
     by_source = draws.gains.tocsc().sorted_indices()
     last_outcomes = by_source.indices[by_source.indptr[adapting + 1] - 1]
     owners = scipy.sparse.csr_matrix((np.ones(len(adapting)), (last_outcomes, adapting)), draws.gains.shape)
@@ -103,8 +123,7 @@ def compile_priors(draws: Draws, units: Array, temperatures: Array) -> SourcePri
         told_variances=aligned_zeros(len(units), LANES),
         precisions=aligned_zeros(len(units), LANES),
         jump_odds=aligned_zeros(len(units), LANES),
-        uniform_precisions=aligned_zeros(len(units), LANES),
-        has_uniform=len(draws.uniform_sources()) > 0,
+        has_wide=bool(can_be_wide.any()),
     )
 
 
@@ -125,9 +144,7 @@ def start_priors(priors: SourcePriors, detection_events: Array) -> None:
         told = told_variance(priors.told, index)
         variance = (told * source["kept"] + source["added"]) * source["scale"]
         store(priors.told_variances, index, told)
-        precision = 1.0 / maximum(variance, _LEAST_VARIANCE)
-        store(priors.precisions, index, precision)
-        store(priors.uniform_precisions, index, where(told > source["uniform_from"], precision, 0.0))
+        store(priors.precisions, index, 1.0 / maximum(variance, _LEAST_VARIANCE))
         store(priors.jump_odds, index, 0.0)
 
 
@@ -158,10 +175,11 @@ def adapt_priors(priors: SourcePriors, outcome: int, beliefs: Array) -> None:
                 share *= exp(maximum(least_cost - half_square * steepness, -_LONGEST_ODDS))
             total += share
             shrunk += share * shrinkage * variance
-            if component["jumps"]:
+            ways = max(component["jumps"], source["told_jumps"])
+            if ways:
                 # The source alone must carry the jump. Shifts that several share are wraps of outcomes.
                 rise = (0.5 * source["period"] / variance - value * steepness) * source["period"]
-                jumped += share * component["jumps"] * exp(clip(0.0 - rise, -_LONGEST_ODDS, 0.0))
+                jumped += share * ways * exp(clip(0.0 - rise, -_LONGEST_ODDS, 0.0))
 
         # A Gaussian prior of this precision gives the same posterior mean.
         inverse = 1.0 / total

@@ -20,7 +20,7 @@ _SHIFTS = SQRT_PI * np.linspace(0, 1, 40) ** 1.5
 _CANDIDATES = 14
 # A shift counts with this power of its density. Failures come from several rare shifts, or one very rare.
 _IMPORTANCE = 0.15
-_GOOD_ENOUGH = 0.2  # The root mean square error, in nats.
+_GOOD_ENOUGH = 0.3  # The largest error in nats, times its importance.
 # A source is only ever seen beside others. That blurs it by at least this share of its mean variance.
 _BLUR = 0.3
 
@@ -55,15 +55,15 @@ def _log_densities(variances: Array) -> Array:
 
 def _best_fit(choices: Array, target: Array) -> tuple[float, Array, Array]:
     """The error, chances and variances of the best of these rows of variances."""
-    importance = np.exp(_IMPORTANCE * (target - target.max())) * np.gradient(_SHIFTS)
-    importance /= importance.sum()
+    importance = np.exp(_IMPORTANCE * (target - target.max()))
+    shares = importance * np.gradient(_SHIFTS)
     # Each Gaussian is scaled to stay under the density, so that rare ones fit as well as common ones.
     log_ratios = _log_densities(choices) - target
     log_scales = -log_ratios.max(axis=2)
     ratios = np.exp(log_ratios + log_scales[..., None])
-    normal = (ratios * importance) @ ratios.transpose(0, 2, 1) + 1e-12 * np.eye(choices.shape[1])
-    amounts = np.maximum(np.linalg.solve(normal, (ratios @ importance)[..., None]), 1e-3)
+    normal = (ratios * shares) @ ratios.transpose(0, 2, 1) + 1e-12 * np.eye(choices.shape[1])
+    amounts = np.maximum(np.linalg.solve(normal, (ratios @ shares)[..., None]), 1e-3)
     fitted = scipy.special.logsumexp(np.log(amounts) + log_ratios + log_scales[..., None], axis=1)
-    errors = np.sqrt(fitted**2 @ importance)
+    errors = (abs(fitted) * importance).max(axis=1)
     best = errors.argmin()
     return float(errors[best]), amounts[best, :, 0] * np.exp(log_scales[best]), choices[best]
