@@ -142,6 +142,14 @@ def test_gkp_correlated_allows_for_outliers_however_good_the_other_states_are(sc
     assert_fewer(correlated, failures(model, "gkp-analog", shots), standard_errors=1)
 
 
+def test_a_moderate_hidden_tail_is_decoded_better_than_as_a_gaussian():
+    noise = gkp.Noise(sources={"probability": [0.92, 0.08], "squeezing_db": [17, 6]}, unheralded=True)
+    model = gkp.ShiftModel(gkp.surface_gkp_circuit(distance=3, noise=noise))
+    shots = gkp.Sampler(model, seed=10).sample(120_000)
+    gaussian = failures(built(sigma_gkp=noise.sigma_gkp), "gkp-correlated", shots)
+    assert_fewer(failures(model, "gkp-correlated", shots), gaussian, standard_errors=2)
+
+
 @pytest.mark.parametrize(
     ("scheme", "squeezing_db", "swap_out"),
     [("cluster", 15, 0.4), ("cluster", 40, 0.5), ("macronode", 20, 0.6)],

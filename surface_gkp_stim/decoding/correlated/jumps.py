@@ -11,9 +11,10 @@ from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, load, splat, s
 from surface_gkp_stim.compiled.sparse import Rows, entries_of, rows_of
 from surface_gkp_stim.decoding.correlated.grouping import graphs_of_wraps
 from surface_gkp_stim.decoding.correlated.parity_messages import ParityGraph, bounded
-from surface_gkp_stim.decoding.correlated.source_priors import can_jump
+from surface_gkp_stim.decoding.correlated.source_priors import can_jump, source_temperatures
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.odds import either
+from surface_gkp_stim.decoding.temperature import find_temperatures
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.symptoms import SILENT, combine
@@ -31,7 +32,9 @@ def add_jump_edges(model: ShiftModel, edges: Edges, large: Array) -> list[list[i
     wraps = model.faults.wraps
     graphs = graphs_of_wraps(model)
     found: list[list[int]] = [[] for _ in range(gains.shape[1])]
-    for source in np.flatnonzero(can_jump(model.draws) & large[gains.indices[gains.indptr[:-1]]]):
+    temperatures = source_temperatures(model.draws, find_temperatures(model, edges).outcomes)
+    is_in_large_group = large[gains.indices[gains.indptr[:-1]]]
+    for source in np.flatnonzero(can_jump(model.draws, temperatures) & is_in_large_group):
         entries = slice(gains.indptr[source], gains.indptr[source + 1])
         wrapped = [k for k in gains.indices[entries][gains.data[entries] % 2 == 1] if wraps[k] != SILENT]
         symptom = combine(wraps[outcome] for outcome in wrapped)

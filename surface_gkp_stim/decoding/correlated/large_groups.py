@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from surface_gkp_stim.decoding.correlated.gaussian_messages import GaussianGraph, compile_gaussians
-from surface_gkp_stim.decoding.correlated.source_priors import compile_priors
+from surface_gkp_stim.decoding.correlated.source_priors import compile_priors, source_temperatures
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.draws import Draws
 from surface_gkp_stim.model.mixtures import mean_over_draws
@@ -38,9 +38,7 @@ def compile_large_groups(model: ShiftModel, large: Array, temperatures: Array) -
     is_drawn = np.diff(draws.amounts.indptr) > 0
     with_beliefs = users + is_drawn > 1
     own = draws._replace(gains=draws.gains[outcomes]).of_sources(np.flatnonzero(with_beliefs))
-    by_source = own.gains.tocsc()
-    source_temperatures = temperatures[outcomes][by_source.indices[by_source.indptr[:-1]]]
-    priors = compile_priors(own, units[with_beliefs], source_temperatures)
+    priors = compile_priors(own, units[with_beliefs], source_temperatures(own, temperatures[outcomes]))
     return LargeGroups(compile_gaussians(shifts, outcomes, with_beliefs, priors), shifts, with_beliefs)
 
 

@@ -33,8 +33,8 @@ from surface_gkp_stim.model.mixtures import Mixture, find_mixtures, told_constan
 _LEAST_VARIANCE = 1e-3
 _LEAST_PRECISION = 1e-8
 _LONGEST_ODDS = 40.0
-# A narrower source hardly ever reaches √π, and the wraps of its outcomes cover what it does reach.
-_WIDE_VARIANCE = 0.15
+# At the temperature. A narrower source hardly reaches √π, and the wraps of its outcomes cover what it does.
+_WIDE_VARIANCE = 0.1
 
 _SOURCE = np.dtype(
     [
@@ -65,27 +65,34 @@ class SourcePriors(NamedTuple):
     has_wide: bool
 
 
-def can_jump(draws: Draws) -> Array:
+def source_temperatures(draws: Draws, of_outcomes: Array) -> Array:
+    """Outcomes that share a source have the same temperature."""
+    by_source = draws.gains.tocsc()
+    return of_outcomes[by_source.indices[by_source.indptr[:-1]]]
+
+
+def can_jump(draws: Draws, temperatures: Array) -> Array:
     numbers, mixtures = find_mixtures(draws)
-    reduced = map(few_components, mixtures)
-    return np.array([_jumping(mixture).any() for mixture in reduced])[numbers] | _is_told_wide(draws)
+    widest = np.array([_tail_variances(few_components(mixture)).max() for mixture in mixtures])[numbers]
+    return (widest * temperatures >= _WIDE_VARIANCE) | _is_told_wide(draws, temperatures)
 
 
 def _is_shared(draws: Draws) -> Array:
     return np.diff(draws.gains.tocsc().indptr) > 1
 
 
-def _is_told_wide(draws: Draws) -> Array:
+def _is_told_wide(draws: Draws, temperatures: Array) -> Array:
     """Whether heralds can show a shared source to be wide. A uniform one's jump flips nothing."""
     least, most = told_range(draws, draws.fixed)
-    is_wide = (most >= _WIDE_VARIANCE) & (most > least) & _is_shared(draws)
+    is_wide = (most * temperatures >= _WIDE_VARIANCE) & (most > least) & _is_shared(draws)
     is_wide[draws.uniform_sources()] = False
     return is_wide
 
 
-def _jumping(mixture: Mixture) -> Array:
+def _tail_variances(mixture: Mixture) -> Array:
+    """Those of the components that are wider than the likeliest, and 0 for the others."""
     is_wider = np.arange(len(mixture.chances)) > mixture.chances.argmax()
-    return is_wider & (mixture.variances(mixture.mean_told) >= _WIDE_VARIANCE)
+    return is_wider * mixture.variances(mixture.mean_told)
 
 
 def compile_priors(draws: Draws, units: Array, temperatures: Array) -> SourcePriors:
@@ -96,10 +103,10 @@ def compile_priors(draws: Draws, units: Array, temperatures: Array) -> SourcePri
     sources["scale"] = 1 / units
     sources["period"] = SQRT_PI / np.sqrt(units * temperatures)
     sources["least_precision"] = units * temperatures / FLAT_VARIANCE
-    sources["told_jumps"] = _is_told_wide(draws)
-    can_be_wide = can_jump(draws) & _is_shared(draws)
+    sources["told_jumps"] = _is_told_wide(draws, temperatures)
+    can_be_wide = can_jump(draws, temperatures) & _is_shared(draws)
     can_be_wide[draws.uniform_sources()] = True
-    sources["wide_precision"] = can_be_wide * units / _WIDE_VARIANCE
+    sources["wide_precision"] = can_be_wide * units * temperatures / _WIDE_VARIANCE
     components: list[tuple[float, ...]] = []
     for number, temperature in np.unique(np.column_stack([numbers, temperatures]), axis=0):
         sharing = (numbers == number) & (temperatures == temperature)
@@ -133,7 +140,7 @@ def _heated(mixture: Mixture, temperature: float) -> list[tuple[float, ...]]:
     chances = (mixture.chances / widths) ** (1 / temperature) * widths
     # A flat component can jump either way, and a narrow one only across zero.
     ways = 1 + np.exp(-np.pi / (2 * np.minimum(widths**2 * temperature, FLAT_VARIANCE)))
-    jumps = ways * _jumping(mixture)
+    jumps = ways * (_tail_variances(mixture) * temperature >= _WIDE_VARIANCE)
     return list(zip(chances / chances.sum(), mixture.kept, mixture.added, jumps, strict=True))
 
 
