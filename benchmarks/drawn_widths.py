@@ -38,9 +38,11 @@ CASES: list[tuple[str, str, dict[str, Any]]] = [
     ("macronode", "2% swap-outs", {"squeezing_db": 13, "swap_out": 0.02}),
 ]
 BAD_FIFTH = {"probability": [0.8, 0.2], "squeezing_db": [13, 7]}
+BAD_TENTH = {"probability": [0.9, 0.1], "squeezing_db": [15, 5]}
 ACCURACY_CASES: list[tuple[str, str, dict[str, Any], int]] = [
     ("steane", "13 dB, but a fifth at 7 dB", {"sources": BAD_FIFTH}, 40_000),
     ("steane", "the same, unheralded", {"sources": BAD_FIFTH, "unheralded": True}, 40_000),
+    ("steane", "15 dB, but a tenth at 5 dB, unheralded", {"sources": BAD_TENTH, "unheralded": True}, 40_000),
     ("steane", "13 dB, 2% outliers of 1.5", {"squeezing_db": 13, **OUTLIERS, "outliers": 0.02}, 20_000),
     ("steane", "13 dB, stages of T_φ/5,500", {"squeezing_db": 13, **DEPHASING, "t_phi": 5500}, 40_000),
     ("teleport", "13 dB, but a fifth at 7 dB", {"sources": BAD_FIFTH}, 20_000),

@@ -146,7 +146,8 @@ def test_a_moderate_hidden_tail_is_decoded_better_than_as_a_gaussian():
     noise = gkp.Noise(sources={"probability": [0.92, 0.08], "squeezing_db": [17, 6]}, unheralded=True)
     model = gkp.ShiftModel(gkp.surface_gkp_circuit(distance=3, noise=noise))
     shots = gkp.Sampler(model, seed=10).sample(120_000)
-    gaussian = failures(built(sigma_gkp=noise.sigma_gkp), "gkp-correlated", shots)
+    with pytest.warns(UserWarning, match="more often"):
+        gaussian = failures(built(sigma_gkp=noise.sigma_gkp), "gkp-correlated", shots)
     assert_fewer(failures(model, "gkp-correlated", shots), gaussian, standard_errors=2)
 
 
