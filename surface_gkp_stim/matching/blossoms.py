@@ -100,6 +100,9 @@ def form_blossom(state: State, link: Link) -> None:
 
     child = base
     while True:
+        if state.regions[child].rate == INNER:
+            # It gives up the nodes beyond its reach now, or a sibling would take them for the blossom's own.
+            set_rate(state, child, INNER)
         set_top(state, child, index)
         state.regions[child].blossom = index
         blossom.last_event = state.regions[child].last_event
