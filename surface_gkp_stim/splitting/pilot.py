@@ -59,13 +59,16 @@ def _rate(walker: Walker, factors: Array, shots: int = _PROBE_SHOTS) -> float:
     return walker.count_failures(factors, shots) / shots
 
 
-def _inflate(walker: Walker, factors: Array, chosen: Array, rate: float, most: float) -> Array | None:
-    """Raises the factors of some groups until shots fail this often."""
-    while _rate(walker, factors) < rate:
+def _inflate(
+    walker: Walker, factors: Array, chosen: Array, rate: float, most: float, ceilings: Array | float
+) -> Array | None:
+    """Raises the factors of some groups until shots fail this often, or all are at their ceilings."""
+    while _rate(walker, factors) < rate and (chosen & (factors < ceilings)).any():
         largest = factors[chosen].max()
         if largest > most:
             return None
-        factors = np.where(chosen, factors * _GROWTH ** min(3, max(1, largest / 3)), factors)
+        raised = np.minimum(factors * _GROWTH ** min(3, max(1, largest / 3)), ceilings)
+        factors = np.where(chosen, raised, factors)
     return factors
 
 
@@ -85,12 +88,16 @@ def _find_top(walker: Walker) -> Array | None:
     """
     groups = np.eye(walker.trials.groups, dtype=np.bool_)
     every_group = np.ones(len(groups), np.bool_)
-    even = _inflate(walker, np.ones(len(groups)), every_group, _TOP_RATE / 2, _MOST_FACTOR)
+    ceilings = walker.trials.ceilings
+    even = _inflate(walker, np.ones(len(groups)), every_group, _TOP_RATE / 2, _MOST_FACTOR, ceilings)
+    if even is None and np.isfinite(ceilings).any():
+        # Where the usual state is perfect, most states may have to be bad before a shot fails.
+        return _inflate(walker, np.ones(len(groups)), every_group, _TOP_RATE / 2, _MOST_FACTOR, math.inf)
     if even is None or len(groups) == 1 or even.max() == 1:
         return even
     goal = _TOP_RATE + _rate(walker, even, 2 * _PROBE_SHOTS)
     most = max(_MOST_GROUP_FACTOR, 3 * even.max())
-    alone = (_inflate(walker, even, group, goal, most) for group in groups)
+    alone = (_inflate(walker, even, group, goal, most, ceilings) for group in groups)
     return np.max([even if factors is None else factors for factors in alone], axis=0)
 
 

@@ -1,8 +1,9 @@
 """Decodes shots that are given by their unit normals, with their noise inflated.
 
-A shot has a normal for each Gaussian source, one for each draw of a width, and one for each Pauli error,
-which happens when its normal passes a threshold. Inflating multiplies the normals of each *group* by a
-factor. The decoder stays that of the true noise, and sees residues and detection events as always.
+A shot has a normal for each Gaussian source, one for each tier of a drawn width, and one for each Pauli
+error, which happens when its normal passes a threshold. Inflating multiplies the normals of each *group* by a
+factor, or for a tier moves its thresholds. The decoder stays that of the true noise, and sees residues and
+detection events as always.
 """
 
 from typing import NamedTuple
@@ -18,10 +19,10 @@ from surface_gkp_stim.decoding.method import Method
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.pauli_errors import pauli_errors
 from surface_gkp_stim.model.shift_model import ShiftModel
-from surface_gkp_stim.sampling.drawn_widths import quantile_rows
 from surface_gkp_stim.sampling.kernels import Blocks, SamplerTables, read_out
 from surface_gkp_stim.sampling.normals import STATE_WORDS, fill_normals
 from surface_gkp_stim.sampling.sampler import BlockSampler
+from surface_gkp_stim.splitting.tiers import Tiers, TierTables, move_drawn_sources, write_heralds
 from surface_gkp_stim.symptoms import symptom_matrices
 
 _MOST_GROUPS = 6
@@ -30,9 +31,10 @@ _GROUP_RATIO = 1.5
 
 
 class Normals(NamedTuple):
-    """Per normal: the Gaussian sources come first, then the draws, and then the Pauli errors."""
+    """Per normal: the Gaussian sources come first, then the tiers, and then the Pauli errors."""
 
     groups: Array
+    drawn_sources: int  # All sources if the model draws widths, and else none.
     # Per Pauli error.
     thresholds: Array
     otherwise: Array
@@ -46,14 +48,24 @@ class Trials:
         shifts = abs(model.shift_matrix).tocsc()
         widths = np.minimum.reduceat(shifts.data, shifts.indptr[:-1]) if shifts.nnz else np.zeros(0)
         thresholds = -scipy.special.ndtri([error.probability for error in errors])
-        groups = _group([widths, _draw_widths(model), 1 / np.maximum(thresholds, 1)])
+        groups = _group([widths, 1 / np.maximum(thresholds, 1)])
+        # Per group, the factor past which a tier is common. The other groups have none.
+        self.ceilings = np.full(groups.max(initial=0) + 1, np.inf)
+        self._first_tier_group = len(self.ceilings)
+        self._is_scaled = np.ones(len(groups), np.bool_)
+        self._tiers = Tiers(model.draws, widths) if model.draws else None
+        if self._tiers:
+            groups = np.insert(groups, len(widths), self._first_tier_group + self._tiers.groups)
+            self._is_scaled = np.insert(self._is_scaled, len(widths), self._tiers.is_angle)
+            self.ceilings = np.append(self.ceilings, self._tiers.ceilings)
         self._normals = Normals(
             groups.astype(np.uint32),
+            len(widths) if self._tiers else 0,
             thresholds.astype(np.float32),
             np.array([error.otherwise for error in errors], np.bool_),
         )
         self.size = padded(max(1, len(groups)))  # The normals of a shot.
-        self.groups = groups.max(initial=0) + 1  # How many there are.
+        self.groups = len(self.ceilings)  # How many there are.
         self.is_noiseless = len(groups) == 0  # Then every shot is the same.
         self.decodes = 0  # How many shots it has decoded.
         symptoms = [error.symptom for error in errors]
@@ -65,9 +77,11 @@ class Trials:
             observables=rows_of(scipy.sparse.hstack([model.observable_matrix, flips[1]])),
             normals=aligned_zeros(self.size, LANES),
             wraps=np.zeros(model.num_outcomes + len(errors), np.uint16),
+            drawn=None,
         )
         self._out = sampler.buffers
         self._random_state = np.zeros(STATE_WORDS * LANES, np.uint32)
+        self._random = np.random.default_rng(0)
         # Compiling or loading kernels must not count as a descent's time.
         method.predict(*sampler.sample(0)[:2])
         idle = to_blocks(pick_shots(self.new_shots(LANES), np.arange(LANES)))
@@ -75,6 +89,7 @@ class Trials:
         take_moves(idle, idle, np.zeros(LANES, np.float32))
 
     def restart(self, random: np.random.Generator) -> None:
+        self._random = random
         self._random_state[:] = random.integers(1 << 32, size=len(self._random_state))
 
     def new_shots(self, count: int) -> Array:
@@ -83,25 +98,21 @@ class Trials:
     def fail(self, shots: Array, moved: Array, step: float, factors: Array) -> Array:
         """Fills `moved` with √(1 − step²)·shots + step·(fresh normals), and says which of those fail."""
         scales = factors.astype(np.float32)[self._normals.groups]
+        tiers = None
+        if self._tiers:
+            scales = np.where(self._is_scaled, scales, np.float32(1))
+            tiers = self._tiers.tables(factors[self._first_tier_group :], self._random)
         failed = np.empty(len(shots) * LANES, np.bool_)
         residues, fired, flips = self._out
         for start in range(0, len(shots), len(residues)):
             count = min(len(residues), len(shots) - start)
             arrays = shots[start : start + count], moved[start : start + count], scales
             out = Blocks(residues[:count], fired[: count * LANES], flips[: count * LANES])
-            move_and_read(self._tables, self._normals, self._random_state, arrays, step, out)
+            move_and_read(self._tables, self._normals, tiers, self._random_state, arrays, step, out)
             predicted = self._method.predict(out.residues, out.detection_events)
             failed[start * LANES : (start + count) * LANES] = (predicted != out.observables).any(axis=1)
         self.decodes += len(failed)
         return failed
-
-
-def _draw_widths(model: ShiftModel) -> Array:
-    """As for a Pauli error, a draw counts as narrower the further its normal must go for its worst row."""
-    if model.draws is None:
-        return np.zeros(0)
-    reaches = [float(quantile_rows(table)["start"][-1]) for table in model.draws.tables]
-    return 1 / np.maximum(model.draws.per_draw(reaches), 1)
 
 
 def _group(kinds: list[Array]) -> Array:
@@ -134,6 +145,7 @@ def _fire_pauli_errors(tables: SamplerTables, normals: Normals) -> None:
 def move_and_read(
     tables: SamplerTables,
     normals: Normals,
+    tiers: TierTables | None,
     random_state: Array,
     arrays: tuple[Array, Array, Array],
     step: float,
@@ -145,11 +157,13 @@ def move_and_read(
         old, new = shots[block], moved[block]
         if step:
             fill_normals(random_state, new)
-        for row in range(len(normals.groups)):
+        for row in range(normals.drawn_sources, len(normals.groups)):
             value = load(old, row) * kept + load(new, row) * step
             store(new, row, value)
             store(tables.normals, row, value * scales[row])
         _fire_pauli_errors(tables, normals)
+        move_drawn_sources(tiers, (old, new), scales, step, tables.normals)
+        write_heralds(tiers, out.detection_events[block * LANES :])
         read_out(tables, out, block)
 
 
