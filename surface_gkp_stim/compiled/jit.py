@@ -40,9 +40,18 @@ def _undocumented(**options: bool) -> dict[str, bool]:
     return {name: value for name, value in options.items() if name in known}
 
 
+def _quicker_routines() -> dict[str, Any]:
+    """This reaches deep into numba, so an untested version or system compiles in the usual way."""
+    if sys.platform != "linux" or not numba.__version__.startswith(f"{_TESTED_NUMBA}."):
+        return {}
+    from surface_gkp_stim.compiled.linking import RoutineCompiler
+
+    return {"pipeline_class": RoutineCompiler}
+
+
 # Compiled code never allocates, so reference counting, which costs more than matching does, is off.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"} | _undocumented(_nrt=False, no_cfunc_wrapper=True)
-_INTERNAL: dict[str, Any] = _OPTIONS | _undocumented(no_cpython_wrapper=True)
+_INTERNAL: dict[str, Any] = _OPTIONS | _undocumented(no_cpython_wrapper=True) | _quicker_routines()
 _INLINED: dict[str, Any] = _INTERNAL | _undocumented(forceinline=True)
 
 

@@ -74,6 +74,7 @@ def test_disabled_jit_gets_one_sentence(tmp_path):
 
 def test_the_sampler_runs_if_numba_drops_an_option_that_it_does_not_document(tmp_path):
     change = "from numba.core.cpu import CPUTargetOptions\ndel CPUTargetOptions.__base__._nrt"
+    change += "\nimport numba\nnumba.__version__ = '0.99.0'"
     circuit = gkp.surface_gkp_circuit(distance=3, noise=gkp.Noise(sigma_gkp=0.2))
     expected = gkp.Sampler(gkp.ShiftModel(circuit), seed=1).sample(50).residues.sum()
     out, err = start(tmp_path, change, SAMPLE).communicate(timeout=200)
