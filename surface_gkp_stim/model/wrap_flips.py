@@ -12,8 +12,8 @@ from surface_gkp_stim.model.faults import flip_name
 from surface_gkp_stim.model.loops import shorten_loops
 from surface_gkp_stim.model.propagation import Sources, propagate
 from surface_gkp_stim.model.timeline import Timeline, unroll
-from surface_gkp_stim.model.vocabulary import parse, repeat_head
-from surface_gkp_stim.model.width_heralds import herald_lines, split_herald_block
+from surface_gkp_stim.model.vocabulary import check_size, parse, repeat_head
+from surface_gkp_stim.model.width_heralds import count_heralds, herald_lines, split_herald_block
 
 _MARGINS = (1, 2, 4)
 
@@ -56,7 +56,10 @@ def refresh_wrap_flips(circuit: stim.Circuit) -> stim.Circuit:
                 lines.append(item.text)
         return lines
 
-    return stim.Circuit("\n".join([*render(short, program), *herald_lines(program)]))
+    refreshed = stim.Circuit("\n".join([*render(short, program), *herald_lines(program)]))
+    if count_heralds(program):
+        check_size(refreshed)
+    return refreshed
 
 
 def _shortened(program: steps.Program, num_modes: int) -> tuple[steps.Program, Timeline, Sources]:

@@ -262,3 +262,9 @@ def test_a_few_components_keep_a_rare_tail(sigma, ratio, exponent):
         return scipy.special.logsumexp(scipy.stats.norm.logpdf(shifts, scale=sigmas), b=chances, axis=1)
 
     assert abs(log_density(few.chances, few.added) - log_density(chances, variances)).max() < 2
+
+
+def test_a_circuit_whose_heralds_pass_the_limit_is_not_written():
+    noise = gkp.Noise(sources={"squeezing_db": list(range(5, 25))})
+    with pytest.raises(ValueError, match="measurements, and the limit"):
+        gkp.surface_gkp_circuit(distance=3, rounds=10_000, noise=noise)
