@@ -16,7 +16,7 @@ from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.draws import Draws
 
 _SPANS = ("first_draw", "draws_end", "first_row", "rows_end", "first_herald", "herald_bits")
-_TABLE = np.dtype([*((name, np.uint32) for name in _SPANS), ("has_p", np.bool_), ("dephasing", np.bool_)])
+_TABLE = np.dtype([*((name, np.uint32) for name in _SPANS), ("has_p", np.uint32)])
 # A row holds for the values above `start`, until the next row starts. `q` and `p` are variances.
 ROW = np.dtype([(name, np.float32) for name in ("start", "q", "p", "number")])
 
@@ -32,14 +32,15 @@ class WidthLanes(NamedTuple):
 def compile_widths(
     draws: Draws, rows: Sequence[Array], constants: Array, amounts: scipy.sparse.spmatrix
 ) -> WidthLanes:
-    """`rows` has an array of ROW for each table. A table with none is left out of every sum."""
+    """`rows` has an array of ROW for each table. One with none, or of phase angles, is in no sum."""
+    is_summed = [len(own) > 0 and not table.dephasing for table, own in zip(draws.tables, rows, strict=True)]
     tables = []
     first_draw = first_row = first_herald = 0
-    for table, count, own in zip(draws.tables, draws.counts, rows, strict=True):
+    for table, count, own, summed in zip(draws.tables, draws.counts, rows, is_summed, strict=True):
         spans = first_draw, first_draw + count, first_row, first_row + len(own)
         has_p = table.q != table.p and bool(own["p"].any())
-        if len(own):
-            tables.append((*spans, first_herald, table.herald_bits, has_p, table.dephasing))
+        if summed:
+            tables.append((*spans, first_herald, table.herald_bits, has_p))
         first_draw += count
         first_row += len(own)
         first_herald += count * table.herald_bits
@@ -49,6 +50,7 @@ def compile_widths(
     each = np.arange(draws.size)
     serving = np.append(each, np.where(is_shared, each, each + draws.size))
     is_used = draws.per_channel(*([float(own[key].any()) for own in rows] for key in "qp"))
+    is_used *= np.tile(draws.per_draw(is_summed), 2)
     folding = scipy.sparse.csr_matrix((is_used, (np.arange(len(serving)), serving)), (len(serving),) * 2)
     return WidthLanes(
         tables=np.array(tables, _TABLE),

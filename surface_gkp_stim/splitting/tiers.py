@@ -12,7 +12,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 import scipy.special
 
 from surface_gkp_stim.compiled.jit import inlined
@@ -20,9 +19,9 @@ from surface_gkp_stim.compiled.lane_math import maximum, minimum
 from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, splat, sqrt, store, where
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.draws import Draws
-from surface_gkp_stim.model.width_lanes import ROW, compile_widths
+from surface_gkp_stim.model.width_lanes import ROW
 from surface_gkp_stim.model.widths import WidthTable
-from surface_gkp_stim.sampling.drawn_widths import WidthSampler, apply_widths
+from surface_gkp_stim.sampling.drawn_widths import WidthSampler, apply_widths, compile_width_sampler
 
 # The rows of a tier have chances within this factor.
 _TIER_RATIO = 30.0
@@ -144,11 +143,9 @@ class Tiers:
 
         means = draws.mean_variances()
         rows = [np.concatenate(each).astype(ROW) for each in tiers]
-        amounts = scipy.sparse.diags(1 / means) @ draws.amounts
-        lanes = compile_widths(draws, rows, draws.fixed / means, amounts)
         usual = _usual_variances(draws) / means
         self._coarse = TierTables(
-            sampler=WidthSampler(lanes, np.zeros(draws.num_heralds, np.uint16)),
+            sampler=compile_width_sampler(draws, rows),
             later=later,
             usual=usual.astype(np.float32),
             per_wide=(widths**2 / _WIDE_VARIANCE).astype(np.float32),
