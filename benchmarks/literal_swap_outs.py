@@ -27,7 +27,12 @@ SQUEEZING_DB = 15
 DISTANCES = [5, 7, 9, 11]
 BATCH = 100
 # The decoder, the chance of a swap-out, and the shots.
-COMPARED = [("gkp-analog", 0.133, 4000), ("gkp-correlated", 0.4, 1000), ("gkp-correlated", 0.45, 1000)]
+COMPARED = [
+    ("gkp-analog", 0.133, 2000),
+    ("gkp-correlated", 0.4, 300),
+    ("gkp-correlated", 0.45, 300),
+    ("gkp-correlated", 0.54, 800),
+]
 # The squeezing, the chance of a swap-out, and the shots.
 BLUEPRINT = [(15, 0.13, 1000), (15, 0.15, 1000), (40, 0.22, 1000), (40, 0.24, 1000)]
 WITNESS = [(15, 0.45, 400), (15, 0.5, 400), (15, 0.52, 400), (15, 0.54, 400)]
