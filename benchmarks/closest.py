@@ -7,6 +7,7 @@ The seed is one that no constant of a decoder was tuned on.
 
 import time
 import tracemalloc
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,6 +36,45 @@ GAINS = [
     (7, 7, False, 0.085, 0.085, 60_000),
     (5, 25, False, 0.21, 0.0, 10_000),
     (13, 13, False, 0.21, 0.0, 1000),
+]
+ALL_SUM = {"all_sum": True}
+CLUSTER = {"scheme": "cluster"}
+
+
+def tail(db: float, chance: float) -> gkp.Noise:
+    return gkp.Noise(squeezing_db=db, outliers=chance, outlier_sigma=10 * (10 ** (-db / 10) / 2) ** 0.5)
+
+
+def table(share: float, good: float, bad: float, *, unheralded: bool = False) -> gkp.Noise:
+    columns = {"probability": [1 - share, share], "squeezing_db": [good, bad]}
+    return gkp.Noise(sources=columns, unheralded=unheralded)
+
+
+def dephasing(db: float, t_phi: float) -> gkp.Noise:
+    return gkp.Noise(squeezing_db=db, t_phi=t_phi, t_prep=1, t_gate=1, t_readout=1)
+
+
+def swap_outs(db: float, chance: float) -> gkp.Noise:
+    return gkp.Noise(squeezing_db=db, swap_out=chance)
+
+
+# The shots at each distance come last.
+DRAWN = [
+    ("all-SUM, 12.5 dB, tail of 10⁻³", tail(12.5, 1e-3), ALL_SUM, {3: 150_000}),
+    ("all-SUM, 10.5 dB, tail of 10⁻³", tail(10.5, 1e-3), ALL_SUM, {3: 10_000, 5: 10_000}),
+    ("11 dB, tail of 10⁻⁵", tail(11, 1e-5), {}, {3: 10_000, 5: 15_000, 7: 8000}),
+    ("16 dB, tail of 5·10⁻³", tail(16, 5e-3), {}, {3: 40_000}),
+    ("all-SUM, 12.5 dB, tail of 2·10⁻²", tail(12.5, 2e-2), ALL_SUM, {3: 10_000, 5: 10_000, 7: 2000}),
+    ("all-SUM, 14 dB, tail of 2·10⁻²", tail(14, 2e-2), ALL_SUM, {3: 10_000, 5: 15_000}),
+    ("11 dB, half at 10 dB", table(0.5, 11, 10), {}, {3: 5000, 5: 8000, 7: 3000}),
+    ("the same, unheralded", table(0.5, 11, 10, unheralded=True), {}, {3: 5000, 5: 8000}),
+    ("12 dB, a tenth at 6 dB", table(0.1, 12, 6), {}, {3: 10_000, 5: 15_000}),
+    ("the same, unheralded", table(0.1, 12, 6, unheralded=True), {}, {3: 10_000, 5: 10_000}),
+    ("20 dB, a fifth at 3 dB", table(0.2, 20, 3), {}, {5: 3000}),
+    ("12 dB, T_φ of 10,000 stages", dephasing(12, 10_000), {}, {3: 5000, 5: 10_000}),
+    ("`cluster`, 10 dB, 1% swap-outs", swap_outs(10, 0.01), CLUSTER, {3: 10_000, 5: 15_000}),
+    ("`cluster`, 12 dB, 30% swap-outs", swap_outs(12, 0.3), CLUSTER, {5: 3000}),
+    ("`macronode`, 11 dB, 3% swap-outs", swap_outs(11, 0.03), {"scheme": "macronode"}, {3: 10_000, 5: 5000}),
 ]
 
 
@@ -93,6 +133,18 @@ def gains() -> None:
             totals += np.sum([theirs, wrong, lost, lost & wrong], axis=1)
         signs = "all-SUM" if all_sum else "the paper's"
         row(d, rounds, signs, sigma_gkp, sigma, f"{count:,}", *totals[:2], gain(*totals[:2]), *totals[2:])
+
+
+def drawn() -> None:
+    names = "gkp-correlated", "gkp-closest"
+    header("noise", "d", "shots", *(f"{name} errors" for name in names), "gain")
+    for label, noise, options, counts in DRAWN:
+        for d, count in counts.items():
+            model = gkp.ShiftModel(gkp.surface_gkp_circuit(distance=d, noise=noise, **options))
+            with warnings.catch_warnings(record=True, action="always") as notices:
+                decoders = [gkp.Decoder(model, name) for name in names]
+            errors = [race(model, decoder, count, np.inf)[0] for decoder in decoders]
+            row(label, d, f"{count:,}", *errors, "no search" if notices else gain(*errors))
 
 
 def race(model: gkp.ShiftModel, decoder: gkp.Decoder, shots: int, seconds: float) -> tuple[int, int, float]:
@@ -187,4 +239,4 @@ def tradeoff() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, gains, bicycles, speed, tradeoff)
+    run_sections(__doc__, gains, drawn, bicycles, speed, tradeoff)

@@ -19,17 +19,16 @@ from surface_gkp_stim.decoding.closest.bidirectional import (
 )
 from surface_gkp_stim.decoding.closest.crossover import gather_cluster, price
 from surface_gkp_stim.decoding.closest.lattice import SearchLattice, flips_of
-from surface_gkp_stim.decoding.closest.unknowns import Unknowns
 from surface_gkp_stim.inputs import Array
 
 
 class ComplementSearch:
-    def __init__(self, lattice: Unknowns, observable: int, width: int) -> None:
+    def __init__(self, lattice: SearchLattice, temperatures: Array, observable: int, width: int) -> None:
         parts = lattice.parts()
         forced = lattice.observables.tocsr()[observable]
         self._columns = own = np.flatnonzero(np.isin(parts, parts[forced.indices]))
         # An observable joins all that it touches, so they have one temperature.
-        self._temperature = lattice.temperatures[own[0]]
+        self._temperature = temperatures[own[0]]
         covariance = lattice.covariance[own][:, own]
         part = SearchLattice(covariance, lattice.detectors[:, own], forced[:, own].tocsc())
         checks = scipy.sparse.vstack([part.observables, part.detectors], "csr")
@@ -54,6 +53,19 @@ class ComplementSearch:
         # An observable that the detectors fix has no other outcome.
         exists = (flips_of(self._checks, complements & 1) == parities).all(axis=1)
         return np.where(exists, gaps * self._temperature, np.inf)
+
+
+def complement_searches(lattice: SearchLattice, temperatures: Array, width: int) -> list[ComplementSearch]:
+    flipped = np.unique(lattice.observables.indices)
+    return [ComplementSearch(lattice, temperatures, observable, width) for observable in flipped]
+
+
+def least_gaps(searches: list[ComplementSearch], residues: Array, points: Array) -> Array:
+    """No confidence is left where another outcome is the likelier."""
+    gaps = np.full(len(points), np.inf)
+    for search in searches:
+        gaps = np.minimum(gaps, search.gaps(residues, points))
+    return np.maximum(gaps, 0)
 
 
 @kernel

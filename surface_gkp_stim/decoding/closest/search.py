@@ -7,17 +7,16 @@ import numpy as np
 import scipy.sparse
 
 from surface_gkp_stim.compiled.sparse import pick_shots, to_blocks
-from surface_gkp_stim.decoding.bposd import BpOsdEngine
 from surface_gkp_stim.decoding.closest.basis import Basis, build_basis
 from surface_gkp_stim.decoding.closest.bidirectional import merge_with_edges, new_search_state, search_shots
-from surface_gkp_stim.decoding.closest.gaps import ComplementSearch
+from surface_gkp_stim.decoding.closest.gaps import ComplementSearch, complement_searches, least_gaps
 from surface_gkp_stim.decoding.closest.lattice import flips_of
+from surface_gkp_stim.decoding.closest.second import Correlated
 from surface_gkp_stim.decoding.closest.unknowns import Unknowns
-from surface_gkp_stim.decoding.correlated.rule import CorrelatedRule
-from surface_gkp_stim.decoding.graphlike import HyperedgeError
-from surface_gkp_stim.decoding.method import WeightsThenEngine, WholeShotMethod
+from surface_gkp_stim.decoding.edges import without_heralds
+from surface_gkp_stim.decoding.method import WholeShotMethod
 from surface_gkp_stim.inputs import Array
-from surface_gkp_stim.matching.engines import BlossomEngine, NoSolutionError
+from surface_gkp_stim.matching.engines import NoSolutionError
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.symptoms import incidence
 
@@ -27,22 +26,27 @@ class ClosestPoint(WholeShotMethod):
 
     def __init__(self, model: ShiftModel, columns: Unknowns, beam_width: int) -> None:
         self._columns = columns
-        try:
-            self._second = WeightsThenEngine(model, CorrelatedRule, BlossomEngine)
-        except HyperedgeError:
-            self._second = WeightsThenEngine(model, CorrelatedRule, BpOsdEngine)
+        self._model = model
+        self._second = Correlated(model, beam_width)
         self.symptoms = columns.symptoms + self._second.symptoms
         self._observables = scipy.sparse.hstack([columns.observables, self._second.engine.observables], "csr")
         self._state = new_search_state(columns, beam_width, columns.temperatures.max())
 
     @functools.cached_property
-    def _by_edges(self) -> tuple[Basis, int]:
-        """The basis with a check per edge of the second decoder, and how many more keep the rest even."""
+    def _edge_checks(self) -> scipy.sparse.csc_matrix:
+        """A check for each edge of the second decoder, and then some that keep the other columns even."""
         members = [self._second.edges.known_edges(symptom) for symptom in self._columns.symptoms]
         spare = itertools.count(len(self._second.symptoms))
         rows = [[next(spare)] if edges is None else edges for edges in members]
+        return incidence(rows, next(spare))
+
+    def _as_parities(self, edges: Array) -> Array:
+        return np.pad(edges, [(0, 0), (0, self._edge_checks.shape[0] - edges.shape[1])])
+
+    @functools.cached_property
+    def _by_edges(self) -> Basis:
         order = self._columns.search_order(backward=False)
-        return build_basis(self._columns.covariance, incidence(rows, next(spare)), order), members.count(None)
+        return build_basis(self._columns.covariance, self._edge_checks, order)
 
     def predict(self, residues: Array, detection_events: Array) -> Array:
         return flips_of(self._observables, self.choose(residues, detection_events))
@@ -60,27 +64,33 @@ class ClosestPoint(WholeShotMethod):
 
     @functools.cached_property
     def _complement_searches(self) -> list[ComplementSearch]:
-        flipped = np.unique(self._columns.observables.indices)
-        return [ComplementSearch(self._columns, index, self._state.most_width) for index in flipped]
+        return complement_searches(self._columns, self._columns.temperatures, self._state.most_width)
+
+    def _search_gaps(self, measured: Array, detection_events: Array, points: Array) -> Array:
+        return least_gaps(
+            self._complement_searches, self._columns.residues(measured, detection_events), points
+        )
 
     def predict_with_gaps(self, residues: Array, detection_events: Array) -> tuple[Array, Array]:
         points, deferred, edges = self.search(residues, detection_events)
-        table = self._columns.residues(residues, detection_events)
-        gaps = np.full(len(points), np.inf)
-        for complement in self._complement_searches:
-            gaps = np.minimum(gaps, complement.gaps(table, points))
-        # No confidence is left if the density cannot rank two answers, or the other outcome is the likelier.
+        gaps = self._search_gaps(residues, detection_events, points)
+        # No confidence is left if the density cannot rank two answers.
         gaps[deferred] = 0
-        return flips_of(self._observables, self._as_chosen(points, deferred, edges)), np.maximum(gaps, 0)
+        return flips_of(self._observables, self._as_chosen(points, deferred, edges)), gaps
+
+    def _search_alone(self, residues: Array, detection_events: Array) -> tuple[Array, Array]:
+        """Each shot's whole numbers, and whether its first two beams differed."""
+        points = np.zeros(residues.shape, np.int32)
+        differed = np.zeros(len(residues), np.bool_)
+        search_shots(self._state, residues, without_heralds(self._model, detection_events), points, differed)
+        if (wrong := np.flatnonzero(~self._explains(points & 1, detection_events))).size:
+            raise NoSolutionError(int(wrong[0]))
+        return points, differed
 
     def search(self, measured: Array, detection_events: Array) -> tuple[Array, Array, Array]:
         """Each shot's whole numbers, the shots that the second decoder answers instead, and its edges."""
         residues = self._columns.residues(measured, detection_events)
-        points = np.zeros(residues.shape, np.int32)
-        differed = np.zeros(len(residues), np.bool_)
-        search_shots(self._state, residues, detection_events, points, differed)
-        if (wrong := np.flatnonzero(~self._explains(points & 1, detection_events))).size:
-            raise NoSolutionError(int(wrong[0]))
+        points, differed = self._search_alone(residues, detection_events)
         hard = np.flatnonzero(differed)
         edges = np.zeros((0, len(self._second.symptoms)), np.bool_)
         if len(hard):
@@ -89,11 +99,11 @@ class ClosestPoint(WholeShotMethod):
             hard, edges = hard[differ], edges[differ]
         if not len(hard):
             return points, hard, edges
-        basis, spare = self._by_edges
         merged = points[hard]
         theirs = np.zeros(merged.shape, np.bool_)
-        parities = np.pad(edges, [(0, 0), (0, spare)])
-        merge_with_edges(self._state, basis, residues[hard], parities, merged, theirs)
+        merge_with_edges(
+            self._state, self._by_edges, residues[hard], self._as_parities(edges), merged, theirs
+        )
         # Edges that are parts of faults may belong to no point. The second decoder's answer then stands.
         ranked = self._explains(theirs, detection_events[hard]) & self._agree(theirs, edges)
         points[hard[ranked]] = merged[ranked]
@@ -105,4 +115,5 @@ class ClosestPoint(WholeShotMethod):
         return (flips_of(self._columns.observables, parities) == theirs).all(axis=1)
 
     def _explains(self, parities: Array, detection_events: Array) -> Array:
-        return (flips_of(self._columns.detectors, parities) == detection_events).all(axis=1)
+        fired = without_heralds(self._model, detection_events)
+        return (flips_of(self._columns.detectors, parities) == fired).all(axis=1)
