@@ -74,7 +74,7 @@ DRAWN = [
     ("12 dB, T_φ of 10,000 stages", dephasing(12, 10_000), {}, {3: 5000, 5: 10_000}),
     ("`cluster`, 10 dB, 1% swap-outs", swap_outs(10, 0.01), CLUSTER, {3: 10_000, 5: 15_000}),
     ("`cluster`, 12 dB, 30% swap-outs", swap_outs(12, 0.3), CLUSTER, {5: 3000}),
-    ("`macronode`, 11 dB, 3% swap-outs", swap_outs(11, 0.03), {"scheme": "macronode"}, {3: 10_000, 5: 5000}),
+    ("`macronode`, 11 dB, 3% swap-outs", swap_outs(11, 0.03), {"scheme": "macronode"}, {5: 5000}),
 ]
 
 

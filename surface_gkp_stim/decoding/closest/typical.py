@@ -59,6 +59,10 @@ def is_useful(draws: Draws, outcomes: Array) -> bool:
     heralded = [sigma for table in draws.tables if table.herald_bits for sigma in table.q + table.p]
     if any(_WIDEST_HERALDED_SIGMA < sigma < UNIFORM for sigma in heralded):
         return False
+    # Two outcomes cannot show the search that a swap-out is what they share. Most of a macronode's have two.
+    witnesses = draws.gains[outcomes][:, draws.uniform_sources()].getnnz(axis=0)
+    if len(witnesses) and np.median(witnesses) <= 2:
+        return False
     return _mismatch(draws, outcomes) <= _MOST_MISMATCH
 
 
