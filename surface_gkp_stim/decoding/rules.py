@@ -9,7 +9,7 @@ import numpy as np
 
 from surface_gkp_stim.compiled.jit import kernel
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded, store
-from surface_gkp_stim.decoding.drawn.single_outcomes import (
+from surface_gkp_stim.decoding.drawn.weight_tables import (
     WeightTables,
     compile_weight_tables,
     weigh_outcomes,
@@ -18,15 +18,13 @@ from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.odds import (
     MAX_WEIGHT,
     EdgeFaults,
-    SingleOutcomes,
     edge_faults,
     fill_herald_odds,
-    fill_wrap_odds,
     likeliest_weight,
     merged_weight,
-    single_outcomes,
     write_by_shot,
 )
+from surface_gkp_stim.decoding.single_wraps import SingleOutcomes, fill_wrap_odds, single_outcomes
 from surface_gkp_stim.gkp.wraps import log_likelihood_ratio
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.shift_model import ShiftModel

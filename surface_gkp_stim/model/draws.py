@@ -4,6 +4,8 @@ A *draw* is one table's row for one mode at one moment. It sets two *channels*, 
 its p shift. A source's variance is its fixed part plus an amount of each channel that reaches it.
 """
 
+import itertools
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -65,4 +67,46 @@ class Draws(NamedTuple):
         alone = scipy.sparse.identity(squares.shape[0], np.int64, "csr")
         return self._replace(
             gains=alone, fixed=squares @ self.fixed, amounts=(squares @ self.amounts).tocsr()
+        )
+
+
+class DrawRecord:
+    """For the backward pass: numbers the draws from last to first, and keeps the columns that they reach."""
+
+    def __init__(self, counts: Counter[WidthTable]) -> None:
+        self._counts = counts
+        self._ends = dict(zip(self._counts, itertools.accumulate(self._counts.values()), strict=True))
+        self._size = self._counts.total()
+        self._modes = np.zeros(self._size, np.int64)
+        self._ticks = np.zeros(self._size, np.int64)
+        self._latest = np.zeros(0, np.int64)
+        self._entries = [(self._latest, self._latest, np.zeros(0))]
+
+    def draw(self, table: WidthTable, modes: tuple[int, ...], tick: int) -> None:
+        self._ends[table] -= len(modes)
+        self._latest = self._ends[table] + np.arange(len(modes))
+        self._modes[self._latest] = modes
+        self._ticks[self._latest] = tick
+
+    def reach(self, handles: list[int], quadrature: int, factor: float) -> None:
+        """For the latest draws."""
+        channels = self._latest + quadrature * self._size
+        self._entries.append((np.abs(handles), channels, np.full(len(handles), factor)))
+
+    def finish(
+        self, gains: scipy.sparse.csc_matrix, fixed: Array, used: Array, num_columns: int
+    ) -> Draws | None:
+        """`used` are the columns that became sources. None if nothing was drawn."""
+        if not self._size:
+            return None
+        columns, channels, factors = map(np.concatenate, zip(*self._entries, strict=True))
+        amounts = scipy.sparse.csr_matrix((factors, (columns, channels)), (num_columns, 2 * self._size))
+        return Draws(
+            tables=list(self._counts),
+            counts=list(self._counts.values()),
+            modes=self._modes,
+            ticks=self._ticks,
+            gains=gains.tocsr(),
+            fixed=fixed,
+            amounts=amounts[used],
         )

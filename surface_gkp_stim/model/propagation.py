@@ -15,12 +15,11 @@ import scipy.sparse
 from surface_gkp_stim.gkp.wraps import p_err
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.model import steps
-from surface_gkp_stim.model.draws import Draws
+from surface_gkp_stim.model.draws import DrawRecord, Draws
 from surface_gkp_stim.model.mixtures import mean_over_draws
 from surface_gkp_stim.model.steps import Symbol
 from surface_gkp_stim.model.timeline import Timeline
 from surface_gkp_stim.model.width_heralds import count_draws
-from surface_gkp_stim.model.widths import WidthTable
 
 # Gate noise has variances in sixths of σ², so that is the unit that keeps them all whole.
 PARTS = 6
@@ -93,45 +92,6 @@ class _ColumnTable:
         return self.handle(tuple(sorted(total.items())))
 
 
-class _DrawRecord:
-    """Numbers the draws from the last to the first, and keeps the columns that their channels reach."""
-
-    def __init__(self, timeline: Timeline) -> None:
-        self._counts = count_draws(list(timeline.steps))
-        self._ends = dict(zip(self._counts, itertools.accumulate(self._counts.values()), strict=True))
-        self._size = self._counts.total()
-        self._modes = np.zeros(self._size, np.int64)
-        self._ticks = np.zeros(self._size, np.int64)
-        self._latest = np.zeros(0, np.int64)
-        self._entries = [(self._latest, self._latest, np.zeros(0))]
-
-    def draw(self, table: WidthTable, modes: tuple[int, ...], tick: int) -> None:
-        self._ends[table] -= len(modes)
-        self._latest = self._ends[table] + np.arange(len(modes))
-        self._modes[self._latest] = modes
-        self._ticks[self._latest] = tick
-
-    def reach(self, handles: list[int], quadrature: int, factor: float) -> None:
-        """For the latest draws."""
-        channels = self._latest + quadrature * self._size
-        self._entries.append((np.abs(handles), channels, np.full(len(handles), factor)))
-
-    def finish(self, sources: Sources, used: Array, num_columns: int) -> Draws | None:
-        if not self._size:
-            return None
-        columns, channels, factors = map(np.concatenate, zip(*self._entries, strict=True))
-        amounts = scipy.sparse.csr_matrix((factors, (columns, channels)), (num_columns, 2 * self._size))
-        return Draws(
-            tables=list(self._counts),
-            counts=list(self._counts.values()),
-            modes=self._modes,
-            ticks=self._ticks,
-            gains=sources.gains.tocsr(),
-            fixed=sources.source_variances(with_drawn=False),
-            amounts=amounts[used],
-        )
-
-
 class _BackwardPass:
     def __init__(self, timeline: Timeline, num_modes: int) -> None:
         self.timeline = timeline
@@ -142,7 +102,7 @@ class _BackwardPass:
         # An ideal measurement is a row past the outcomes, which no source may reach.
         self.ideal: list[tuple[steps.Step, int]] = []
         self.noise: dict[tuple[Symbol, int], list[int]] = defaultdict(list)
-        self.draws = _DrawRecord(timeline)
+        self.draws = DrawRecord(count_draws(list(timeline.steps)))
         self.ticks_before = sum(isinstance(step, steps.Tick) for step in timeline.steps)
 
     def undo(self, position: int, step: steps.Step) -> None:
@@ -260,7 +220,8 @@ class _BackwardPass:
             reason = f"mode {mode} carries a shift here. Correct it without noise first, or use M[homodyne]."
             raise steps.refusal(step.text, reason)
         sources = sources._replace(gains=gains[:num_outcomes])
-        return sources._replace(draws=self.draws.finish(sources, used, len(self.table.columns)))
+        fixed = sources.source_variances(with_drawn=False)
+        return sources._replace(draws=self.draws.finish(sources.gains, fixed, used, len(self.table.columns)))
 
 
 def propagate(

@@ -27,14 +27,12 @@ from surface_gkp_stim.decoding.correlated.sections import (
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.odds import (
     EdgeFaults,
-    SingleOutcomes,
     edge_faults,
     fill_herald_odds,
-    fill_wrap_odds,
     merged_weight,
-    single_outcomes,
     write_by_shot,
 )
+from surface_gkp_stim.decoding.single_wraps import SingleOutcomes, fill_wrap_odds, single_outcomes
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.symptoms import SILENT

@@ -24,12 +24,11 @@ from surface_gkp_stim.decoding.correlated.patterns import Patterns, fill_pattern
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.odds import (
     EdgeFaults,
-    describe_widths,
     edge_faults,
     fill_herald_odds,
     merged_weight,
-    wrap_odds,
 )
+from surface_gkp_stim.decoding.single_wraps import describe_widths, wrap_odds
 from surface_gkp_stim.decoding.temperature import find_temperatures
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.shift_model import ShiftModel
