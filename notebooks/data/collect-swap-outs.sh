@@ -17,9 +17,9 @@ point 13.5 0.12:0.15:0.01 --distance 5 7 9
 point 15 0.15:0.18:0.01 --distance 5 7 9 11
 point 20 0.19:0.22:0.01 --distance 5 7 9
 
-curve=(--scheme cluster --decoder gkp-correlated --max-shots 600)
+curve=(--scheme cluster --decoder gkp-correlated --max-shots 1500)
 point 15 0.52:0.565:0.015 --distance 5 7 9 11
-point 11 0.255:0.315:0.02 --distance 5 7 9
+point 11 0.255:0.355:0.02 --distance 5 7 9
 point 12.2 0.38:0.44:0.02 --distance 5 7 9
 point 13.5 0.465:0.51:0.015 --distance 5 7 9
 point 20 0.6:0.645:0.015 --distance 5 7 9
@@ -31,7 +31,7 @@ point 13.5 0.085:0.109:0.008
 point 15 0.1:0.13:0.01
 point 20 0.14:0.17:0.01
 
-curve=(--scheme macronode --decoder gkp-correlated --max-shots 300 --distance 5 7 9)
+curve=(--scheme macronode --decoder gkp-correlated --max-shots 1200 --distance 5 7 9)
 point 11 0.11:0.2:0.03
 point 12.4 0.31:0.385:0.025
 point 13.5 0.44:0.5:0.02
