@@ -1,9 +1,11 @@
 """Prints the cost of a rare rate in plain shots, and how its estimates, intervals and bounds fit exact rates.
 
 python benchmarks/rare.py [cost] [coverage] [stopping] [deadline] [bounds]
+                          [tails] [devices] [scaling] [extrapolation]
 """
 
 import functools
+import itertools
 import sys
 from pathlib import Path
 
@@ -13,7 +15,9 @@ from speed import circuit_at, header, microseconds, ours, row, run_sections
 import surface_gkp_stim as gkp
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from helpers import collect
 from repetition import exact_repetition, measure, repetition
+from splitting.exact_tails import FAMILIES, extrapolations
 from splitting.resampled_runs import (
     bare_modes,
     bias,
@@ -25,6 +29,7 @@ from splitting.resampled_runs import (
 
 RUNS = 40
 RESAMPLED_RUNS = 2000
+TAIL_RUNS = 3
 
 
 def cost() -> None:
@@ -149,5 +154,108 @@ def bounds() -> None:
         row(modes, len(ratios), sum(ratio >= 1 for ratio in ratios), float(min(ratios)))
 
 
+def tails() -> None:
+    """Each run has a seed of its own."""
+    header(
+        "drawn widths", "cases", "exact rates", "runs", "intervals that cover", "mean over exact", "extremes"
+    )
+    seeds = itertools.count(2026)
+    for name, cases in FAMILIES.items():
+        exacts = [case.exact() for case in cases.values()]
+        runs = [
+            (measure(case.circuit(), seed=next(seeds), precision=0.5)[0], exact)
+            for case, exact in zip(cases.values(), exacts, strict=True)
+            for _ in range(TAIL_RUNS)
+        ]
+        ratios = np.array([found.rate / exact for found, exact in runs])
+        row(
+            name,
+            len(cases),
+            f"{min(exacts):.0e} to {max(exacts):.0e}",
+            len(runs),
+            sum(found.low <= exact <= found.high for found, exact in runs),
+            f"{ratios.mean():.2f} ± {ratios.std(ddof=1) / len(runs) ** 0.5:.2f}",
+            f"{ratios.min():.2f}, {ratios.max():.2f}",
+        )
+
+
+def with_interval(found: gkp.RareRate) -> str:
+    return f"{found.rate:.2e} ({found.low:.2e} to {found.high:.2e})"
+
+
+def devices() -> None:
+    """Built circuits, by `rare` and by the ordinary sampler."""
+    header("scheme", "d", "noise", "decoder", "method", "`rare`", "sampled", "its errors")
+    stages = {"t_prep": 1, "t_gate": 1, "t_readout": 1}
+    for scheme, distance, noise, decoder, shots in (
+        ("teleport", 5, {"squeezing_db": 14, "outliers": 1e-3, "outlier_sigma": 1.41}, "gkp-correlated", 4e5),
+        ("teleport", 3, {"squeezing_db": 14, "outliers": 1e-4, "outlier_sigma": 1.41}, "gkp-correlated", 5e6),
+        ("steane", 3, {"squeezing_db": 18, "outliers": 2e-4, "outlier_sigma": 1}, "gkp-analog", 2e7),
+        ("steane", 3, {"mean_photons": 20, "t_phi": 5e4, **stages}, "gkp-analog", 1e7),
+        ("cluster", 3, {"squeezing_db": 16, "swap_out": 5e-4}, "gkp-analog", 1e7),
+    ):
+        circuit = gkp.surface_gkp_circuit(distance=distance, scheme=scheme, noise=gkp.Noise(**noise))
+        found, _ = measure(circuit, decoder, seed=2026, precision=0.25)
+        stats = collect(gkp.ShiftModel(circuit), decoder, int(shots), seed=2026)
+        sampled = f"{stats.errors / stats.shots:.2e}"
+        row(scheme, distance, noise, decoder, found.method, with_interval(found), sampled, stats.errors)
+
+
+def reweighted(scheme: str, noise: gkp.Noise, shots: int) -> tuple[float, float]:
+    """A rate and its standard error, with no splitting.
+
+    It samples one or two outliers a shot, as the heralded row of a table, and hides those heralds from the
+    decoder of the true noise. Each failure counts with the likelihood ratio of its number of outliers.
+    """
+
+    def model(own: gkp.Noise) -> gkp.ShiftModel:
+        return gkp.ShiftModel(gkp.surface_gkp_circuit(distance=3, scheme=scheme, noise=own))
+
+    true = model(noise)
+    states = true.draws.size
+    chance = 1.5 / states
+    sources = {"probability": [1 - chance, chance], "sigma_gkp": [noise.sigma_gkp, noise.outlier_sigma]}
+    sampler = gkp.Sampler(model(gkp.Noise(sources=sources)), seed=2026)
+    decoder = gkp.Decoder(true, "gkp-analog")
+    counts = []
+    batch = 20_000
+    for _ in range(shots // batch):
+        sampled = sampler.sample(batch)
+        events, heralds = np.hsplit(sampled.detection_events, [true.num_detectors])
+        predicted = decoder.decode_batch(residues=sampled.residues, detection_events=events)
+        counts += heralds[(predicted != sampled.observables).any(axis=1)].sum(axis=1).tolist()
+    outliers = np.array(counts)
+    weights = (noise.outliers / chance) ** outliers * ((1 - noise.outliers) / (1 - chance)) ** (
+        states - outliers
+    )
+    return weights.sum() / shots, np.linalg.norm(weights) / shots
+
+
+def scaling() -> None:
+    """At 20 dB and d = 3, where the Gaussian noise alone fails far less often."""
+    header("scheme", "outliers", "`rare`", "reweighted")
+    for scheme, chance, shots in (
+        ("teleport", 1e-7, 400_000),
+        ("teleport", 1e-12, 400_000),
+        ("steane", 1e-12, 10**7),
+    ):
+        noise = gkp.Noise(squeezing_db=20, outliers=chance, outlier_sigma=1)
+        circuit = gkp.surface_gkp_circuit(distance=3, scheme=scheme, noise=noise)
+        found, _ = measure(circuit, seed=2026, precision=0.4)
+        rate, error = reweighted(scheme, noise, shots)
+        row(scheme, chance, with_interval(found), f"{rate:.2e} ± {error:.1e}")
+
+
+def extrapolation() -> None:
+    header("tails", "ranges that hold the true distance", "open ranges", "exactly right")
+    found = list(extrapolations(150, 2026))
+    row(
+        len(found),
+        sum(each.most is not None and each.least <= truth <= each.most for truth, each in found),
+        sum(each.most is None for _, each in found),
+        sum(each.distance == truth for truth, each in found),
+    )
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, cost, coverage, stopping, deadline, bounds)
+    run_sections(__doc__, cost, coverage, stopping, deadline, bounds, tails, devices, scaling, extrapolation)

@@ -24,6 +24,7 @@ from surface_gkp_stim.splitting.round_rates import FIRST_RUNG, RoundRate, Sizes
 from surface_gkp_stim.splitting.verdicts import (
     ABOVE_THRESHOLD,
     FOUND,
+    NEAR_THRESHOLD,
     OUT_OF_TIME,
     UNPROTECTED,
     why_no_distance,
@@ -142,6 +143,8 @@ def _conclude(memory: Memory, sizes: Sizes, target: float, search: DistanceSearc
     reason = None
     if found.distance is None:
         verdict, reason = why_no_distance(search.rates, search.out_of_time)
+        if verdict in (ABOVE_THRESHOLD, NEAR_THRESHOLD):
+            reason += _beyond_squeezing(memory.circuit.noise)
         if counts_unprotected and verdict != OUT_OF_TIME:
             verdict = UNPROTECTED
             reason = (
@@ -171,6 +174,16 @@ def _conclude(memory: Memory, sizes: Sizes, target: float, search: DistanceSearc
         modes_per_logical_qubit=cost.modes / logical_qubits if cost else None,
         warning=_basis_warning(basis, unprotected),
     )
+
+
+def _beyond_squeezing(noise: Noise) -> str:
+    """Sentences on the noise that better GKP states would not cure."""
+    notes = [
+        (noise.outliers, " Outliers have a threshold of their own, past which no squeezing helps."),
+        (noise.swap_out, " Swap-outs have a threshold of their own, past which no squeezing helps."),
+        (noise.t_phi, " Dephasing grows with the photon number, so less squeezing may do better."),
+    ]
+    return "".join(note for given, note in notes if given)
 
 
 def _deciding(distance: int) -> set[int]:

@@ -119,3 +119,10 @@ def test_a_rare_row_is_inflated_apart_from_a_common_one():
     # The last group is the row of 10⁻¹², which this factor makes one of 10⁻¹. Its σ is 1.
     failed = trials.fail(shots, shots, 1.0, np.array([1, 1, math.sqrt(12)]))
     assert_rate(failed.sum(), len(failed), 0.1 * gkp.p_err(1.0))
+
+
+@pytest.mark.filterwarnings("ignore:Only the Z basis")
+def test_a_footprint_knows_the_threshold_of_outliers(in_this_process):
+    noise = gkp.Noise(squeezing_db=25, outliers=0.3, outlier_sigma=1)
+    found = gkp.footprint(noise=noise, scheme="teleport", code="repetition", basis="Z", seed=1)
+    assert found.verdict == "above threshold" and "no squeezing helps" in found.reason
