@@ -34,7 +34,7 @@ point 20 0.14:0.17:0.01
 curve=(--scheme macronode --decoder gkp-correlated --max-shots 1200 --distance 5 7 9)
 point 11 0.11:0.2:0.03
 point 12.4 0.31:0.385:0.025
-point 13.5 0.44:0.5:0.02
+point 13.5 0.4:0.5:0.02 --max-shots 3000
 point 15 0.55:0.61:0.02
 point 20 0.725:0.77:0.015
 
