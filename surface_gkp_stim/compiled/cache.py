@@ -29,7 +29,7 @@ def _source(path: Path) -> bytes:
 def _sources_digest(path: Path) -> str:
     """Covers all that a file imports from this package: numba alone misses an edit to a callee's file."""
     digest = hashlib.sha256(numba.__version__.encode())
-    paths = [path]
+    paths = [path, *sorted((_PACKAGE / "compiled" / "shortcuts").glob("*.py"))]
     for each in paths:
         digest.update(_source(each))
         for name in _IMPORT.findall(_source(each)):

@@ -18,11 +18,17 @@ from surface_gkp_stim.inputs import InputError
 _TESTED_NUMBA = "0.68"
 _compiling = threading.Lock()
 _per_thread = threading.local()
+_announced: set[str] = set()
 
 
 def working_clock() -> float:
     """Seconds, on a clock that stands still while this thread compiles or loads a kernel."""
     return time.perf_counter() - getattr(_per_thread, "seconds_loading", 0.0)
+
+
+def expect_wait(user: str, seconds: int) -> None:
+    """If this thread now has to compile a kernel, it first says how long all those of `user` take."""
+    _per_thread.expected_wait = user, seconds
 
 
 def _say(message: str) -> None:
@@ -40,29 +46,34 @@ def _undocumented(**options: bool) -> dict[str, bool]:
     return {name: value for name, value in options.items() if name in known}
 
 
-def _quicker_routines() -> dict[str, Any]:
-    """This reaches deep into numba, so an untested version or system compiles in the usual way."""
+def _shortcuts() -> Any:
+    """None for an untested version or system, which compiles in the usual way."""
     if sys.platform != "linux" or not numba.__version__.startswith(f"{_TESTED_NUMBA}."):
-        return {}
-    from surface_gkp_stim.compiled.linking import RoutineCompiler
+        return None
+    from surface_gkp_stim.compiled.shortcuts import pipeline
 
-    return {"pipeline_class": RoutineCompiler}
+    return pipeline
 
 
+_SHORTCUTS = _shortcuts()
 # Compiled code never allocates, so reference counting, which costs more than matching does, is off.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"} | _undocumented(_nrt=False, no_cfunc_wrapper=True)
-_INTERNAL: dict[str, Any] = _OPTIONS | _undocumented(no_cpython_wrapper=True) | _quicker_routines()
+_INTERNAL: dict[str, Any] = _OPTIONS | _undocumented(no_cpython_wrapper=True)
 _INLINED: dict[str, Any] = _INTERNAL | _undocumented(forceinline=True)
+
+
+def _new_routine(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    return _SHORTCUTS.new_routine(function, options) if _SHORTCUTS else numba.njit(**options)(function)
 
 
 def routine(function: Callable[..., Any]) -> Any:
     """Compiles a function that only other compiled code calls."""
-    return numba.njit(**_INTERNAL)(function)
+    return _new_routine(function, _INTERNAL)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A `routine` that is small or hot enough to be copied into each caller."""
-    return numba.njit(**_INLINED)(function)
+    return _new_routine(function, _INLINED)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -97,13 +108,20 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class _CompileNotice(event.Listener):
-    def __init__(self, message: str) -> None:
-        self._message = message
+    def __init__(self, name: str, where: str) -> None:
+        self._name = name
+        self._where = where
+        self._is_due = True
 
     def on_start(self, event: object) -> None:
-        if self._message:
-            _say(self._message)
-            self._message = ""
+        if not self._is_due:
+            return
+        self._is_due = False
+        user, seconds = getattr(_per_thread, "expected_wait", (None, 0))
+        if user is not None and user not in _announced:
+            _announced.add(user)
+            _say(f"the first run of {user} compiles its kernels, which takes up to about {seconds} s in all")
+        _say(f"compiling {self._name} (a few seconds, {self._where})")
 
     def on_end(self, event: object) -> None:
         pass
@@ -114,11 +132,12 @@ def _load_or_compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -
         raise InputError(
             "The kernels use vector instructions that only run compiled: unset NUMBA_DISABLE_JIT."
         )
-    new_dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)
+    pipeline = {"pipeline_class": _SHORTCUTS.KernelCompiler} if _SHORTCUTS else {}
+    new_dispatcher: Any = numba.njit(nogil=True, **_OPTIONS, **pipeline)
     signature = tuple(numba.typeof(argument) for argument in arguments)
     folder = cache_folder(function)
     where = f"once; kept in {folder.parent}" if folder else "no folder can keep it; set NUMBA_CACHE_DIR"
-    notice = _CompileNotice(f"compiling {function.__name__} ({where})")
+    notice = _CompileNotice(function.__name__, where)
     with event.install_listener("numba:compile", notice):
         dispatcher = new_dispatcher(function)
         if folder is not None:

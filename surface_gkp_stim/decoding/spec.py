@@ -6,6 +6,7 @@ from typing import Any
 
 import stim
 
+from surface_gkp_stim.compiled.jit import expect_wait
 from surface_gkp_stim.decoding.method import Method
 from surface_gkp_stim.decoding.table import RECIPES
 from surface_gkp_stim.inputs import InputError
@@ -41,6 +42,7 @@ class DecoderSpec:
         RECIPES[self.name].check(circuit, model, **self._all_settings())
 
     def build(self, model: ShiftModel) -> Method:
+        expect_wait(self.name, RECIPES[self.name].compile_seconds)
         return RECIPES[self.name].build(model, **self._all_settings())
 
     @property

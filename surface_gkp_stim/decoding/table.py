@@ -23,6 +23,8 @@ class Recipe(NamedTuple):
     check: Callable[..., None]
     # Sweeps record this. Raise it when a change moves error rates, so that unlike results never pool.
     revision: int
+    # About what its kernels take on the machine of docs/speed.md, to tell users how long the first run waits.
+    compile_seconds: int
     # `build` and `check` get these as keywords, and sweeps record them too.
     settings: Sequence[Option] = ()
     has_gaps: bool = True
@@ -39,6 +41,7 @@ def _weighted(rule: type[Rule], engine: type[Engine], revision: int) -> Recipe:
         functools.partial(WeightsThenEngine, rule=rule, engine=engine),
         check,
         revision,
+        compile_seconds=20 if rule is CorrelatedRule else 10,
         has_gaps=engine.needs_graph,
     )
 
@@ -57,6 +60,6 @@ RECIPES = {
     },
     "gkp-bposd": _weighted(AnalogRule, BpOsdEngine, 2),
     "gkp-correlated-bposd": _weighted(CorrelatedRule, BpOsdEngine, 2),
-    "gkp-closest": Recipe(build_closest, check_closest, 2, CLOSEST_SETTINGS),
+    "gkp-closest": Recipe(build_closest, check_closest, 2, 40, CLOSEST_SETTINGS),
 }
 DEFAULT_DECODER = "gkp-analog"

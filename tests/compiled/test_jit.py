@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -5,6 +6,7 @@ import time
 
 import pytest
 from helpers import COMMAND, ROOT
+from numba.core.types.functions import BaseFunction
 
 import surface_gkp_stim as gkp
 from surface_gkp_stim.compiled import jit
@@ -120,3 +122,17 @@ def test_the_working_clock_leaves_out_the_wait_for_a_kernel(monkeypatch):
     sleep(0.05)
     working = jit.working_clock() - working
     assert 0.05 <= working <= time.perf_counter() - wall - 0.2
+
+
+def test_the_first_run_of_a_decoder_says_how_long_it_waits_and_a_later_run_does_not(tmp_path):
+    expect = "from surface_gkp_stim.compiled.jit import expect_wait\nexpect_wait('gkp-any', 12)"
+    first, later = (start(tmp_path, expect).communicate(timeout=200)[1] for _ in range(2))
+    assert "the first run of gkp-any compiles its kernels, which takes up to about 12 s" in first
+    assert later == ""
+
+
+def test_compiling_leaves_numba_and_the_garbage_collector_as_they_were():
+    resolve_call = BaseFunction.get_call_type
+    assert kernel(lambda number: number + 1)(1) == 2
+    assert BaseFunction.get_call_type is resolve_call
+    assert gc.isenabled()
