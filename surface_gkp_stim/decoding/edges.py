@@ -2,9 +2,11 @@
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
+import scipy.sparse.csgraph
 
 from surface_gkp_stim.decoding.graphlike import FaultSplitter, HyperedgeError
 from surface_gkp_stim.inputs import Array
@@ -36,6 +38,12 @@ def _whole(symptom: Symptom) -> list[Symptom]:
 def without_heralds(model: ShiftModel, detection_events: Array) -> Array:
     """The events that faults explain. The rest only tell of drawn widths."""
     return np.ascontiguousarray(detection_events[:, : model.first_herald])
+
+
+class PartLabels(NamedTuple):
+    outcomes: Array
+    edges: Array
+    detectors: Array
 
 
 class Edges:
@@ -87,6 +95,17 @@ class Edges:
     def members(self, faults: Iterable[Sequence[int]]) -> scipy.sparse.csc_matrix:
         """The (edges, faults) matrix for faults that flip these lists of edges."""
         return incidence(list(faults), len(self.symptoms))
+
+    def independent_parts(self) -> PartLabels:
+        """Noise, detectors and observables join outcomes and edges into parts, such as a quadrature."""
+        model = self._model
+        flips = scipy.sparse.vstack(self.matrices())
+        wraps = self.members(self.of_outcome)
+        shared = model.covariance() != 0
+        links = scipy.sparse.bmat([[shared, wraps.T, None], [wraps, None, flips.T], [None, flips, None]])
+        labels = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
+        ends = np.cumsum([model.num_outcomes, len(self.symptoms), model.first_herald])
+        return PartLabels(*np.split(labels, ends)[:-1])
 
     def pauli_odds(self) -> Array:
         """The odds that ordinary Pauli noise flips each edge."""

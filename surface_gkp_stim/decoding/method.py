@@ -2,10 +2,12 @@
 
 import abc
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from surface_gkp_stim.decoding.edges import Edges, without_heralds
+from surface_gkp_stim.decoding.relay.engine import RelayEngine
 from surface_gkp_stim.decoding.rules import Rule
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.matching.engines import Engine
@@ -13,7 +15,7 @@ from surface_gkp_stim.matching.gaps import GapFinder, gap_finder
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.symptoms import Symptom
 
-NO_GAPS = "Only the gkp-* matching decoders and gkp-closest give gaps. Choose one of those."
+NO_GAPS = "Only the gkp-* matching decoders, gkp-relay and gkp-closest give gaps. Choose one of those."
 
 
 class Method(abc.ABC):
@@ -22,10 +24,13 @@ class Method(abc.ABC):
     Attributes:
         symptoms: What each column of `choose` and `weights` flips.
         chunk_scale: How many cache-sized chunks of shots it likes to get at once.
+        guide: Like `predict` but far quicker on hard shots, and wrong on most shots on which that is. It
+            leads `rare` to the decoder's failures. None if there is no such short cut.
     """
 
     symptoms: list[Symptom]
     chunk_scale = 1
+    guide: Callable[[Array, Array], Array] | None = None
 
     @abc.abstractmethod
     def predict(self, residues: Array, detection_events: Array) -> Array:
@@ -68,6 +73,16 @@ class WeightsThenEngine(Method):
         self.engine = engine(*self.edges.matrices())
         self.symptoms = self.edges.symptoms
         self.chunk_scale = self.rule.chunk_scale
+        if self.rule.rough_weights is not None or isinstance(self.engine, RelayEngine):
+            self.guide = self._predict_roughly
+
+    def _predict_roughly(self, residues: Array, detection_events: Array) -> Array:
+        """Takes one short cut only, since with both it would fail far too often."""
+        if self.rule.rough_weights is None:
+            assert isinstance(self.engine, RelayEngine)
+            return self.engine.predict_roughly(*self._for_engine(residues, detection_events))
+        weights = self.rule.rough_weights(residues, detection_events)
+        return self.engine.predict(weights, without_heralds(self.rule.model, detection_events))
 
     def _for_engine(self, residues: Array, detection_events: Array) -> tuple[Array, Array]:
         weights = self.rule.weights(residues, detection_events)
@@ -78,6 +93,8 @@ class WeightsThenEngine(Method):
 
     @functools.cached_property
     def _find_gaps(self) -> GapFinder:
+        if isinstance(self.engine, RelayEngine):
+            return self.engine.gaps
         if not self.engine.needs_graph:
             raise InputError(NO_GAPS)
         return gap_finder(self.engine.detectors, self.engine.observables)

@@ -3,6 +3,7 @@
 import abc
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,8 @@ class Rule(abc.ABC):
     """Turns what a decoder may see into edge weights, in nats."""
 
     chunk_scale = 1
+    # Like `weights` but far quicker on hard shots, if the rule has such a way.
+    rough_weights: Callable[[Array, Array], Array] | None = None
 
     def __init__(self, model: ShiftModel, edges: Edges) -> None:
         self.model = model

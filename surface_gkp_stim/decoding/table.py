@@ -11,6 +11,7 @@ from surface_gkp_stim.decoding.closest.method import CLOSEST_SETTINGS, build_clo
 from surface_gkp_stim.decoding.correlated.rule import CorrelatedRule
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.decoding.method import Method, WeightsThenEngine
+from surface_gkp_stim.decoding.relay.engine import MAX_DETECTORS, RelayEngine, check_detectors
 from surface_gkp_stim.decoding.rules import AnalogRule, HardRule, PaperRule, Rule
 from surface_gkp_stim.matching.engines import BlossomEngine, Engine, PyMatchingEngine
 from surface_gkp_stim.model.shift_model import ShiftModel
@@ -42,8 +43,13 @@ def _weighted(rule: type[Rule], engine: type[Engine], revision: int) -> Recipe:
         check,
         revision,
         compile_seconds=20 if rule is CorrelatedRule else 10,
-        has_gaps=engine.needs_graph,
+        has_gaps=engine is not BpOsdEngine,
     )
+
+
+def _check_relay(circuit: stim.Circuit, model: ShiftModel | None) -> None:
+    if circuit.num_detectors > MAX_DETECTORS:
+        check_detectors((model or ShiftModel(circuit)).first_herald)
 
 
 _MATCHED: dict[str, tuple[type[Rule], int]] = {
@@ -60,6 +66,7 @@ RECIPES = {
     },
     "gkp-bposd": _weighted(AnalogRule, BpOsdEngine, 2),
     "gkp-correlated-bposd": _weighted(CorrelatedRule, BpOsdEngine, 2),
+    "gkp-relay": _weighted(CorrelatedRule, RelayEngine, 1)._replace(check=_check_relay),
     "gkp-closest": Recipe(build_closest, check_closest, 2, 40, CLOSEST_SETTINGS),
 }
 DEFAULT_DECODER = "gkp-analog"

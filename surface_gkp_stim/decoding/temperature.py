@@ -9,8 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.csgraph
 
 from surface_gkp_stim.decoding.edges import Edges
 from surface_gkp_stim.inputs import Array
@@ -33,7 +31,7 @@ class Temperatures(NamedTuple):
 
 def find_temperatures(model: ShiftModel, edges: Edges) -> Temperatures:
     """Those at which the faults of each part are on average at least as likely as near a threshold."""
-    outcome_parts, edge_parts = _independent_parts(model, edges)
+    outcome_parts, edge_parts, _ = edges.independent_parts()
     wraps = np.flatnonzero([bool(flipped) for flipped in edges.of_outcome])
     pauli_odds = edges.pauli_odds()
     paulis = np.flatnonzero(pauli_odds)
@@ -62,14 +60,3 @@ def _wrap_weights(model: ShiftModel) -> Array:
         return weights(model.variances)
     odds = mean_over_draws(model.draws.of_outcomes(), lambda variances: np.exp(-weights(variances)))
     return np.where(odds > 0, -np.log(np.maximum(odds, 1e-300)), weights(model.variances))
-
-
-def _independent_parts(model: ShiftModel, edges: Edges) -> tuple[Array, Array]:
-    """A label for each outcome and each edge. Noise, detectors and observables join them."""
-    flips = scipy.sparse.vstack(edges.matrices())
-    wraps = edges.members(edges.of_outcome)
-    shared = model.covariance() != 0
-    links = scipy.sparse.bmat([[shared, wraps.T, None], [wraps, None, flips.T], [None, flips, None]])
-    labels = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
-    outcome_parts, edge_parts, _ = np.split(labels, np.cumsum([model.num_outcomes, len(edges.symptoms)]))
-    return outcome_parts, edge_parts

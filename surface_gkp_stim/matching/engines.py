@@ -59,8 +59,10 @@ class Engine(abc.ABC):
 
     def predict(self, weights: Array, detection_events: Array) -> Array:
         """The (shots, observables) flips of the columns chosen."""
-        chosen = self.choose(weights, detection_events).view(np.uint8)
-        return ((self.observables @ chosen.T).T & 1).astype(np.bool_)
+        return self.flips(self.choose(weights, detection_events))
+
+    def flips(self, chosen: Array) -> Array:
+        return ((self.observables @ chosen.view(np.uint8).T).T & 1).astype(np.bool_)
 
 
 class Workspace:

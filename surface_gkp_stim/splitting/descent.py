@@ -8,6 +8,9 @@ The sets are not nested, so F_k has shots that the population lacks. A chain the
 leg, until one ends in F_k-1 again. By Kac's lemma all the legs together stand for F_k, each with its chain's
 weight, however slowly the chains mix. Their shots that fail at the next level are the next population.
 
+Nothing there needs the sets to be those of one decoder. In a *guided* descent, all levels but the last are
+those of the decoder's quick guide, down to the true noise. The last is the decoder's own, at the same noise.
+
 A descent follows a plan that was fixed beforehand, so descents are independent, and none adapts to its luck.
 """
 
@@ -22,6 +25,7 @@ from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.splitting.trials import Trials, take_moves
 
 _TESTS = 3  # Of the next level, in each leg.
+_HANDOVER_TESTS = 12  # The same for a guide's last level, since the decoder fails far more rarely.
 _MOVES = 4  # Before each test.
 
 
@@ -35,12 +39,23 @@ class Plan(NamedTuple):
     shots: int  # Drawn directly, at the first level.
     chains: int
     factors: tuple[float, ...] = ()  # Per group, at level 1.
-    levels: tuple[float, ...] = ()  # Falling to 0, which is the true noise.
+    levels: tuple[float, ...] = ()  # Falling to 0, which is the true noise. A guided plan has two zeros.
     steps: tuple[float, ...] = ()  # The size of a move at each level after the first.
+
+    @property
+    def is_guided(self) -> bool:
+        return self.levels[-2:] == (0, 0)
 
     def decodes(self) -> int:
         """If each chain needs one leg at each level, as most do."""
         return self.shots + self.chains * len(self.steps) * (_TESTS * (_MOVES + 1) + 1)
+
+
+class Level(NamedTuple):
+    """Stands for the shots that fail at these factors."""
+
+    factors: Array
+    guided: bool = False
 
 
 class Estimate(NamedTuple):
@@ -81,20 +96,20 @@ class Walker:
         self._moved = trials.new_shots(chains)
         trials.restart(random)
 
-    def _fail(self, shots: Array, step: float, factors: Array) -> Array:
+    def _fail(self, shots: Array, step: float, level: Level) -> Array:
         if time.time() > self._deadline:
             raise OutOfTimeError
-        return self.trials.fail(shots, self._moved, step, factors)
+        return self.trials.fail(shots, self._moved, step, *level)
 
-    def count_failures(self, factors: Array, shots: int) -> int:
-        return sum(int(self._fail(self._moved, 1.0, factors).sum()) for _ in range(shots // self.chains))
+    def count_failures(self, level: Level, shots: int) -> int:
+        return sum(int(self._fail(self._moved, 1.0, level).sum()) for _ in range(shots // self.chains))
 
-    def first_failures(self, factors: Array, next_factors: Array, shots: int) -> Population:
+    def first_failures(self, level: Level, below: Level, shots: int) -> Population:
         """Those of some fresh shots that fail at both levels."""
-        draws = (self._fail(self._moved, 1.0, factors) for _ in range(shots // self.chains))
+        draws = (self._fail(self._moved, 1.0, level) for _ in range(shots // self.chains))
         found = np.concatenate([pick_shots(self._moved, np.flatnonzero(failed)) for failed in draws])
         batches = np.split(found, range(self.chains, len(found), self.chains))
-        failing = [own[self._fail(to_blocks(own), 0.0, next_factors)[: len(own)]] for own in batches]
+        failing = [own[self._fail(to_blocks(own), 0.0, below)[: len(own)]] for own in batches]
         kept = np.concatenate(failing)
         return Population(kept, np.arange(len(kept)), np.full(len(kept), 1 / shots))
 
@@ -106,17 +121,19 @@ class Walker:
         weights = np.full(self.chains, weight)
         return Population(population.normals[chosen], population.ancestors[chosen], weights)
 
-    def _move(self, shots: Array, step: float, factors: Array) -> Array:
+    def _move(self, shots: Array, step: float, level: Level) -> Array:
         """Returns the share of its moves that each chain took."""
         taken = np.zeros(shots.shape[0] * shots.shape[2])
         for _ in range(_MOVES):
-            accepted = self._fail(shots, step, factors)
+            accepted = self._fail(shots, step, level)
             take_moves(shots, self._moved, accepted.astype(np.float32))
             taken += accepted / _MOVES
         return taken
 
-    def walk(self, start: Population, factors: Sequence[Array], step: float) -> Walk:
-        """`factors` are those of the level before, of this one, and of the next if there is one."""
+    def walk(self, start: Population, levels: Sequence[Level], step: float) -> Walk:
+        """`levels` are the one before, this one, and the next if there is one."""
+        above, level, *below = levels
+        tests = _HANDOVER_TESTS if below and below[0].guided != level.guided else _TESTS
         away = self._resample(start)
         taken = []
         shares = np.zeros(away.ancestors.max() + 1)
@@ -124,28 +141,29 @@ class Walker:
         while count := len(away.weights):
             shots = to_blocks(away.normals)
             np.add.at(shares, away.ancestors, away.weights)
-            for _ in range(_TESTS):
-                taken.append(self._move(shots, step, factors[1])[:count])
-                if factors[2:] and len(down := np.flatnonzero(self._fail(shots, 0.0, factors[2])[:count])):
-                    weights = away.weights[down] / _TESTS
+            for _ in range(tests):
+                taken.append(self._move(shots, step, level)[:count])
+                if below and len(down := np.flatnonzero(self._fail(shots, 0.0, below[0])[:count])):
+                    weights = away.weights[down] / tests
                     found.append(Population(pick_shots(shots, down), away.ancestors[down], weights))
             # Only a chain that stays away for very long could fill the memory.
             if len(found) > self.chains:
                 found = [self._resample(_joined(found))]
-            left = np.flatnonzero(~self._fail(shots, 0.0, factors[0])[:count])
+            left = np.flatnonzero(~self._fail(shots, 0.0, above)[:count])
             away = Population(pick_shots(shots, left), away.ancestors[left], away.weights[left])
         return Walk(float(np.concatenate(taken).mean()), shares, _joined(found))
 
 
 def descend(walker: Walker, plan: Plan) -> Estimate:
     if not plan.levels:
-        failures = walker.count_failures(np.ones(walker.trials.groups), plan.shots)
+        failures = walker.count_failures(Level(np.ones(walker.trials.groups)), plan.shots)
         return Estimate(failures / plan.shots, failures)
-    factors = [factors_at(plan.factors, level) for level in plan.levels]
-    population = walker.first_failures(factors[0], factors[1], plan.shots)
+    levels = [Level(factors_at(plan.factors, level), plan.is_guided) for level in plan.levels]
+    levels[-1] = levels[-1]._replace(guided=False)
+    population = walker.first_failures(levels[0], levels[1], plan.shots)
     for index, step in enumerate(plan.steps):
         if not population.probability():
             return Estimate(0.0, 0.0)
-        _, shares, population = walker.walk(population, factors[index : index + 3], step)
+        _, shares, population = walker.walk(population, levels[index : index + 3], step)
     rate = float(shares.sum())
     return Estimate(rate, float(1 / np.square(shares / rate).sum()))

@@ -7,7 +7,7 @@ import numpy as np
 
 from surface_gkp_stim.compiled.lanes import LANES, padded
 from surface_gkp_stim.inputs import Array
-from surface_gkp_stim.splitting.descent import Plan, Walker, factors_at
+from surface_gkp_stim.splitting.descent import Level, Plan, Population, Walker, factors_at
 from surface_gkp_stim.splitting.estimates import FEWEST_ANCESTORS, FEWEST_DESCENTS
 from surface_gkp_stim.splitting.trials import Trials
 
@@ -24,6 +24,10 @@ _FIRST_STEP = 0.3
 _LEVEL_NATS = 1.3  # The fall in log rate that a level aims for.
 _MOST_LEVELS = 120
 _MOVE_COST = 2  # In plain shots.
+_GUIDED_MOVE_COST = 1
+# The shots that fail both must be these shares of the guide's failures, and of the decoder's.
+_LEAST_GUIDE_SHARE = 0.004
+_LEAST_DECODER_SHARE = 0.4
 _ANCESTORS = 0.4  # A descent ends with about this many ancestors, times its chains over its levels.
 _DIRECT_BATCHES = 16
 _MOST_DIRECT_NORMALS = 1 << 28
@@ -41,6 +45,15 @@ class UpperBound(NamedTuple):
     rate: float
 
 
+class _Scout(Walker):
+    """A pilot's walker, which asks either the decoder or its guide throughout."""
+
+    guided = False
+
+    def level(self, top: Array, height: float) -> Level:
+        return Level(factors_at(top, height), self.guided)
+
+
 def _chain_range(trials: Trials) -> tuple[int, int]:
     """Small circuits need many chains to outweigh Python's time, and large ones few to fit the memory."""
     if trials.size < 200:
@@ -54,13 +67,13 @@ def _chains(trials: Trials, failures: float, levels: int) -> int:
     return padded(int(np.clip(wanted, *_chain_range(trials))))
 
 
-def _rate(walker: Walker, factors: Array, shots: int = _PROBE_SHOTS) -> float:
+def _rate(walker: _Scout, factors: Array, shots: int = _PROBE_SHOTS) -> float:
     shots = max(shots, walker.chains)
-    return walker.count_failures(factors, shots) / shots
+    return walker.count_failures(Level(factors, walker.guided), shots) / shots
 
 
 def _inflate(
-    walker: Walker, factors: Array, chosen: Array, rate: float, most: float, ceilings: Array | float
+    walker: _Scout, factors: Array, chosen: Array, rate: float, most: float, ceilings: Array | float
 ) -> Array | None:
     """Raises the factors of some groups until shots fail this often, or all are at their ceilings."""
     while _rate(walker, factors) < rate and (chosen & (factors < ceilings)).any():
@@ -76,11 +89,11 @@ def decode_hard_shots(trials: Trials) -> None:
     """Inflates the noise until a shot fails, since a decoder may have kernels that only hard shots reach."""
     walker = Walker(trials, LANES, np.random.default_rng(0), math.inf)
     factor = 1.0
-    while factor < _MOST_FACTOR and not walker.count_failures(np.full(trials.groups, factor), LANES):
+    while factor < _MOST_FACTOR and not walker.count_failures(Level(np.full(trials.groups, factor)), LANES):
         factor *= _GROWTH**2
 
 
-def _find_top(walker: Walker) -> Array | None:
+def _find_top(walker: _Scout) -> Array | None:
     """A factor for each group, at which failures are common and every group has a part in them.
 
     A kind of noise that matters only at low rates would otherwise be missing from the first failures. Log
@@ -110,20 +123,20 @@ def _safe_width(top: Array, level: float, share: float) -> float:
     return min(share * level, 0.3 * factors_at(top, level).max() ** -2)
 
 
-def _first_level(walker: Walker, top: Array) -> float:
+def _first_level(walker: _Scout, top: Array) -> float:
     level = 1.0
     while level > 0.2 and _rate(walker, factors_at(top, level), 2 * _PROBE_SHOTS) > _FIRST_RATE:
         level -= _safe_width(top, level, 0.04)
     return level
 
 
-def _plan_levels(walker: Walker, top: Array, failures: float) -> tuple[Plan | None, float]:
-    """Also returns a rough rate. With no plan, that is the rate at the lowest level that was reached."""
+def _plan_levels(walker: _Scout, top: Array, failures: float) -> tuple[Plan | None, Population]:
+    """Also returns the failures at the lowest level that was reached, which give a rough rate."""
     first = _first_level(walker, top)
     width = _safe_width(top, first, 0.05)
     shots = 16 * walker.chains
     while True:
-        found = walker.first_failures(factors_at(top, first), factors_at(top, first - width), shots)
+        found = walker.first_failures(walker.level(top, first), walker.level(top, first - width), shots)
         if len(found.ancestors):
             break
         width /= 2
@@ -134,7 +147,7 @@ def _plan_levels(walker: Walker, top: Array, failures: float) -> tuple[Plan | No
     step = _FIRST_STEP
     for _ in range(2 * _MOST_LEVELS):
         below = levels[-1] - width if levels[-1] > 1.3 * width else 0.0
-        walk = walker.walk(found, [factors_at(top, level) for level in (*levels[-2:], below)], step)
+        walk = walker.walk(found, [walker.level(top, level) for level in (*levels[-2:], below)], step)
         step = min(0.95, step * math.exp(1.5 * (walk.taken - _ACCEPTANCE)))
         nats = -math.log(max(walk.survivors.probability() / walk.shares.sum(), 0.01))
         width = (levels[-1] - below) * min(2, _LEVEL_NATS / max(nats, 0.1)) ** 0.6
@@ -146,10 +159,10 @@ def _plan_levels(walker: Walker, top: Array, failures: float) -> tuple[Plan | No
                 chains = _chains(walker.trials, failures, len(levels))
                 shots = chains * min(_MOST_FIRST_SHOTS, math.ceil(0.6 / first_share))
                 plan = Plan(shots, chains, _rounded(top), _rounded(levels), _rounded([*steps, step]))
-                return plan, found.probability()
+                return plan, found
         if len(levels) > _MOST_LEVELS:
             break
-    return None, found.probability()
+    return None, found
 
 
 def _direct_plan(trials: Trials, failures: float, rate: float) -> Plan:
@@ -158,7 +171,7 @@ def _direct_plan(trials: Trials, failures: float, rate: float) -> Plan:
     return Plan(chains * math.ceil(batch / chains), chains)
 
 
-def _without_inflating(walker: Walker, failures: float) -> Plan | UpperBound:
+def _without_inflating(walker: _Scout, failures: float) -> Plan | UpperBound:
     """For a circuit in which no amount of noise makes failures common."""
     trials = walker.trials
     shots = walker.chains * (max(_FEWEST_BOUND_SHOTS, _BOUND_NORMALS // trials.size) // walker.chains)
@@ -169,22 +182,52 @@ def _without_inflating(walker: Walker, failures: float) -> Plan | UpperBound:
     return UpperBound(3 / shots)
 
 
+def _is_cheaper_than_direct(plan: Plan, rate: float, move_cost: float) -> bool:
+    return move_cost * plan.decodes() * len(plan.levels) / (_ANCESTORS * plan.chains) < 1 / rate
+
+
+def _guided_plan(walker: _Scout, failures: float) -> Plan | None:
+    """None unless the failures of the guide and of the decoder overlap well at the true noise."""
+    top = _find_top(walker)
+    if top is None or top.max() == 1:
+        return None
+    plan, found = _plan_levels(walker, top, failures)
+    if plan is None:
+        return None
+    levels = [walker.level(top, plan.levels[-2]), walker.level(top, 0), Level(factors_at(top, 0))]
+    of_guide = walker.walk(found, levels, plan.steps[-1])
+    of_both = of_guide.survivors.probability()
+    if of_both < _LEAST_GUIDE_SHARE * of_guide.shares.sum():
+        return None
+    rate = float(walker.walk(of_guide.survivors, levels[1:], plan.steps[-1]).shares.sum())
+    if of_both < _LEAST_DECODER_SHARE * rate:
+        return None
+    if not _is_cheaper_than_direct(plan, rate, _GUIDED_MOVE_COST):
+        return _direct_plan(walker.trials, failures, rate)
+    return plan._replace(levels=(*plan.levels, 0.0), steps=(*plan.steps, plan.steps[-1]))
+
+
 def make_plan(
     trials: Trials, random: np.random.Generator, deadline: float, failures: float
 ) -> Plan | UpperBound:
     """Chooses direct sampling where that finds the equal of so many `failures` for less."""
-    walker = Walker(trials, _chain_range(trials)[0], random, deadline)
+    walker = _Scout(trials, _chain_range(trials)[0], random, deadline)
     if trials.is_noiseless and not _rate(walker, np.ones(1)):
         return UpperBound(0.0)
+    walker.guided = trials.has_guide
+    if walker.guided and (guided := _guided_plan(walker, failures)):
+        return guided
+    walker.guided = False
     top = _find_top(walker)
     if top is None:
         return _without_inflating(walker, failures)
     if top.max() == 1:
         return _direct_plan(trials, failures, _TOP_RATE)
-    plan, rate = _plan_levels(walker, top, failures)
+    plan, found = _plan_levels(walker, top, failures)
+    rate = found.probability()
     if plan is None:
         # The rate is that of more noise than there is.
         return UpperBound(min(1.0, 10.0 ** math.ceil(math.log10(rate * _BOUND_MARGIN))))
-    if _MOVE_COST * plan.decodes() * len(plan.levels) / (_ANCESTORS * plan.chains) < 1 / rate:
+    if _is_cheaper_than_direct(plan, rate, _MOVE_COST):
         return plan
     return _direct_plan(trials, failures, rate)

@@ -67,6 +67,7 @@ class Trials:
         self.size = padded(max(1, len(groups)))  # The normals of a shot.
         self.groups = len(self.ceilings)  # How many there are.
         self.is_noiseless = len(groups) == 0  # Then every shot is the same.
+        self.has_guide = method.guide is not None
         self.decodes = 0  # How many shots it has decoded.
         symptoms = [error.symptom for error in errors]
         flips = symptom_matrices(symptoms, model.num_detectors, model.num_observables)
@@ -95,8 +96,12 @@ class Trials:
     def new_shots(self, count: int) -> Array:
         return aligned_zeros(count // LANES, self.size, LANES)
 
-    def fail(self, shots: Array, moved: Array, step: float, factors: Array) -> Array:
-        """Fills `moved` with √(1 − step²)·shots + step·(fresh normals), and says which of those fail."""
+    def fail(self, shots: Array, moved: Array, step: float, factors: Array, guided: bool = False) -> Array:
+        """Fills `moved` with √(1 − step²)·shots + step·(fresh normals), and says which of those fail.
+
+        With `guided`, it asks the decoder's guide, if there is one.
+        """
+        predict = (guided and self._method.guide) or self._method.predict
         scales = factors.astype(np.float32)[self._normals.groups]
         tiers = None
         if self._tiers:
@@ -109,7 +114,7 @@ class Trials:
             arrays = shots[start : start + count], moved[start : start + count], scales
             out = Blocks(residues[:count], fired[: count * LANES], flips[: count * LANES])
             move_and_read(self._tables, self._normals, tiers, self._random_state, arrays, step, out)
-            predicted = self._method.predict(out.residues, out.detection_events)
+            predicted = predict(out.residues, out.detection_events)
             failed[start * LANES : (start + count) * LANES] = (predicted != out.observables).any(axis=1)
         self.decodes += len(failed)
         return failed

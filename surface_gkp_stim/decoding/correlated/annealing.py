@@ -26,6 +26,7 @@ from surface_gkp_stim.decoding.correlated.parity_messages import (
     update_edge_odds,
 )
 from surface_gkp_stim.decoding.correlated.source_priors import SourcePriors, start_priors
+from surface_gkp_stim.decoding.edges import PartLabels
 from surface_gkp_stim.inputs import Array
 
 _FIRST_SHARPNESS, _LAST_SHARPNESS = 0.58, 1.15
@@ -52,6 +53,9 @@ class Annealer(NamedTuple):
     gaussians: GaussianGraph
     parities: ParityGraph
     whole: Subgraph
+    # The largest independent part, which is usually one quadrature, and all the rest.
+    first_half: Subgraph
+    second_half: Subgraph
     residues: Array  # With this run's nudge.
     wrap_odds: Array  # Per outcome, from the residues.
     parity_odds: Array  # Per outcome, from the detectors.
@@ -62,13 +66,17 @@ class Annealer(NamedTuple):
 
 
 def new_annealer(
-    gaussians: GaussianGraph, parities: ParityGraph, jumps: Jumps | None, num_outcomes: int
+    gaussians: GaussianGraph, parities: ParityGraph, jumps: Jumps | None, parts: PartLabels
 ) -> Annealer:
-    counts = len(gaussians.outcomes), len(parities.edge_odds), len(parities.fired)
+    num_outcomes = len(parts.outcomes)
+    labels = parts.outcomes[gaussians.outcomes], parts.edges, parts.detectors
+    largest = np.bincount(labels[0]).argmax()
     return Annealer(
         gaussians=gaussians,
         parities=parities,
-        whole=Subgraph(*(np.arange(count, dtype=np.uint32) for count in counts)),
+        whole=Subgraph(*(np.arange(len(own), dtype=np.uint32) for own in labels)),
+        first_half=Subgraph(*(np.flatnonzero(own == largest).astype(np.uint32) for own in labels)),
+        second_half=Subgraph(*(np.flatnonzero(own != largest).astype(np.uint32) for own in labels)),
         residues=aligned_zeros(num_outcomes, LANES),
         wrap_odds=aligned_zeros(num_outcomes, LANES),
         parity_odds=aligned_zeros(num_outcomes, LANES),

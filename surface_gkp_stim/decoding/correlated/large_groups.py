@@ -5,7 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from surface_gkp_stim.decoding.correlated.gaussian_messages import GaussianGraph, compile_gaussians
+from surface_gkp_stim.decoding.correlated.gaussian_messages import (
+    GaussianGraph,
+    compile_gaussians,
+    find_waves,
+)
 from surface_gkp_stim.decoding.correlated.source_priors import compile_priors, source_temperatures
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.model.draws import Draws
@@ -25,6 +29,9 @@ class LargeGroups(NamedTuple):
 
 def compile_large_groups(model: ShiftModel, large: Array, temperatures: Array) -> LargeGroups:
     outcomes = np.flatnonzero(large)
+    rows = model.shift_matrix[outcomes]
+    # Within a wave, loops of equal length follow each other, which the processor can predict.
+    outcomes = outcomes[np.lexsort((np.diff(rows.indptr), find_waves(rows)))]
     heating = scipy.sparse.diags(np.sqrt(temperatures))
     # A Gaussian source that reaches one outcome only is just a part of that outcome's variance.
     users = np.diff(model.shift_matrix[outcomes].tocsc().indptr)

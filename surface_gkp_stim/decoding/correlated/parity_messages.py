@@ -178,10 +178,10 @@ def inform_wraps(graph: ParityGraph, edges: Array, wrap_odds: Array, parity_odds
 
 
 @inlined
-def unexplained_lanes(graph: ParityGraph, weights: Array) -> int:
-    """A bit for each lane whose edges of negative weight do not give its detection events."""
+def unexplained_lanes(graph: ParityGraph, detectors: Array, weights: Array) -> int:
+    """A bit for each lane whose edges of negative weight do not give the events of these detectors."""
     lanes = 0
-    for detector in range(len(graph.fired)):
+    for detector in detectors:
         parity = lane_bits(load(graph.fired, detector) > 0.5)
         for entry in entries_of(graph.detectors, detector):
             parity ^= lane_bits(load(weights, graph.detectors.columns[entry]) < 0.0)

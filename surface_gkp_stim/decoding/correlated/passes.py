@@ -10,7 +10,13 @@ import numpy as np
 from surface_gkp_stim.compiled.jit import inlined, kernel
 from surface_gkp_stim.compiled.lane_math import log
 from surface_gkp_stim.compiled.lanes import LANES, load, store
-from surface_gkp_stim.decoding.correlated.annealing import Annealer, pass_messages, run_and_vote, start_run
+from surface_gkp_stim.decoding.correlated.annealing import (
+    Annealer,
+    Subgraph,
+    pass_messages,
+    run_and_vote,
+    start_run,
+)
 from surface_gkp_stim.decoding.correlated.parity_messages import posterior_odds, unexplained_lanes
 from surface_gkp_stim.decoding.odds import write_by_shot
 from surface_gkp_stim.inputs import Array
@@ -33,9 +39,12 @@ class Observed(NamedTuple):
 
 @kernel
 def weigh_quickly(
-    annealer: Annealer, sweeps: int, blocks: Observed, edge_weights: Array, weights: Array, explained: Array
+    annealer: Annealer, sweeps: int, blocks: Observed, edge_weights: Array, weights: Array, unexplained: Array
 ) -> None:
-    """Residues and steady odds come in blocks. `edge_weights` is scratch for one."""
+    """Residues and steady odds come in blocks. `edge_weights` is scratch for one.
+
+    `unexplained` gets, for each shot and each half, whether its negative weights miss its detection events.
+    """
     for block in range(len(blocks.residues)):
         for edge in range(blocks.steady_odds.shape[1]):
             store(annealer.parities.steady_odds, edge, load(blocks.steady_odds[block], edge))
@@ -45,12 +54,14 @@ def weigh_quickly(
         for edge in range(len(annealer.whole.edges)):
             store(edge_weights, edge, 0.0 - log(posterior_odds(annealer.parities, edge)))
         write_by_shot(edge_weights, weights, block)
-        lanes = unexplained_lanes(annealer.parities, edge_weights)
-        for lane in range(LANES):
-            explained[block * LANES + lane] = not lanes >> lane & 1
+        for half, detectors in enumerate((annealer.first_half.detectors, annealer.second_half.detectors)):
+            lanes = unexplained_lanes(annealer.parities, detectors, edge_weights)
+            for lane in range(LANES):
+                unexplained[block * LANES + lane, half] = lanes >> lane & 1
 
 
 class _Runs(NamedTuple):
+    part: Subgraph
     nudges: Array  # A row for each run.
     sweeps: int
     detection_events: Array  # Scratch, with a run of some shot in each row.
@@ -82,16 +93,18 @@ def vote_thoroughly(
             for row in range(len(votes)):
                 store(votes, row, 0.0)
         start_run(annealer, runs.detection_events)
-        run_and_vote(annealer, annealer.whole, runs.sweeps)
+        run_and_vote(annealer, runs.part, runs.sweeps)
         for lane in range(lanes):
             _collect_votes(annealer.edge_votes, edge_votes[(first + lane) // count], lane)
             _collect_votes(annealer.wrap_votes, wrap_votes[(first + lane) // count], lane)
 
 
-def thorough_odds(annealer: Annealer, nudges: Array, sweeps: int, shots: Observed) -> tuple[Array, Array]:
-    """Per shot, the odds of each edge, and of each wrap if the annealer counts those."""
-    runs = _Runs(nudges, sweeps, np.zeros((LANES, shots.detection_events.shape[1]), np.bool_))
+def thorough_odds(
+    annealer: Annealer, part: Subgraph, nudges: Array, sweeps: int, shots: Observed
+) -> tuple[Array, Array]:
+    """Per shot, the odds of each edge of the part, and of each wrap if the annealer counts those."""
+    runs = _Runs(part, nudges, sweeps, np.zeros((LANES, shots.detection_events.shape[1]), np.bool_))
     edges = np.full((len(shots.residues), len(annealer.edge_votes)), 1e-30, np.float32)
     wraps = np.full((len(shots.residues), len(annealer.wrap_votes)), 1e-30, np.float32)
     vote_thoroughly(annealer, runs, shots, edges, wraps)
-    return edges[:, ::2] / edges[:, 1::2], wraps[:, ::2] / wraps[:, 1::2]
+    return edges[:, 2 * part.edges] / edges[:, 2 * part.edges + 1], wraps[:, ::2] / wraps[:, 1::2]

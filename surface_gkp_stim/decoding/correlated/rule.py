@@ -62,7 +62,7 @@ class CorrelatedRule(Rule):
         wraps = edges.members(own if self._large[k] else [] for k, own in enumerate(edges.of_outcome))
         parities = compile_parities(detectors, wraps, bool(self._exact.has_faults.any()) or any(jump_edges))
         jumps = compile_jumps(edges.members(jump_edges)[:, with_beliefs]) if model.draws else None
-        self._annealer = new_annealer(gaussians, parities, jumps, model.num_outcomes)
+        self._annealer = new_annealer(gaussians, parities, jumps, edges.independent_parts())
         self._edge_weights = aligned_zeros(len(self._edge_temperatures), LANES)
         variances = model.variances * temperatures.outcomes
         wrapping = p_err(np.sqrt(variances[self._large])).mean()
@@ -72,24 +72,28 @@ class CorrelatedRule(Rule):
         self._matcher = BlossomEngine(detectors, observables) if edges.graphlike else None
         # Larger chunks leave fewer empty lanes in the thorough pass.
         self.chunk_scale = 4
+        self.rough_weights = functools.partial(self._weigh, looks_again=False)
 
     def weights(self, residues: Array, detection_events: Array) -> Array:
         """A quick run settles most shots below threshold, and local annealing most others."""
+        return self._weigh(residues, detection_events, looks_again=True)
+
+    def _weigh(self, residues: Array, detection_events: Array, *, looks_again: bool) -> Array:
         shots = len(detection_events)
         weights = self.weight_buffer(residues)
         if not self._large.any():
             return self._exact.weigh(residues, detection_events, weights)
         steady_odds = self._steady_odds(residues, detection_events, self._edge_temperatures)
         blocks = Observed(residues, detection_events, to_blocks(steady_odds))
-        explained = np.ones(len(weights), np.bool_)
-        weigh_quickly(self._annealer, _QUICK_SWEEPS, blocks, self._edge_weights, weights, explained)
-        hard = np.flatnonzero(~explained[:shots])
+        unexplained = np.zeros((len(weights), 2), np.bool_)
+        weigh_quickly(self._annealer, _QUICK_SWEEPS, blocks, self._edge_weights, weights, unexplained)
+        hard = np.flatnonzero(unexplained[:shots].any(axis=1))
         # With no shots at all, this is the call that compiles the other kernels.
-        if len(hard) or not shots:
+        if looks_again and (len(hard) or not shots):
             own = weights[hard]
             observed = Observed(pick_shots(residues, hard), detection_events[hard], steady_odds[hard])
             try:
-                self._look_again(observed, own)
+                self._look_again(observed, own, unexplained[hard])
             except NoSolutionError as error:
                 raise NoSolutionError(int(hard[error.shot])) from None
             weights[hard] = own
@@ -102,11 +106,13 @@ class CorrelatedRule(Rule):
         weights = self._exact.weigh(residues, detection_events) / temperatures
         return np.exp(-weights[:, : len(self.edges.symptoms)].clip(-_HEAVIEST_STEADY, _HEAVIEST_STEADY))
 
-    def _look_again(self, shots: Observed, weights: Array) -> None:
+    def _look_again(self, shots: Observed, weights: Array, unexplained: Array) -> None:
         left = np.arange(len(weights)) if self._matcher is None else self._anneal_windows(shots, weights)
-        if len(left) or not len(weights):
-            odds, _ = thorough_odds(self._annealer, self._nudges, _THOROUGH_SWEEPS, shots.pick(left))
-            weights[left, : odds.shape[1]] = -np.log(odds)
+        for index, half in enumerate((self._annealer.first_half, self._annealer.second_half)):
+            own = left[unexplained[left, index]]
+            if len(own) or not len(weights):
+                odds, _ = thorough_odds(self._annealer, half, self._nudges, _THOROUGH_SWEEPS, shots.pick(own))
+                weights[own[:, None], half.edges] = -np.log(odds)
 
     def _anneal_windows(self, observed: Observed, weights: Array) -> Array:
         """Improves the weights that matching overrules. Returns the shots that need the thorough pass."""
@@ -138,7 +144,7 @@ class CorrelatedRule(Rule):
             annealer, nudges = self._calibrated
             measured = np.ascontiguousarray(from_blocks(residues, len(detection_events)))
             shots = Observed(measured, detection_events, self._steady_odds(residues, detection_events, 1.0))
-            _, odds = thorough_odds(annealer, nudges, _CALIBRATED_SWEEPS, shots)
+            _, odds = thorough_odds(annealer, annealer.whole, nudges, _CALIBRATED_SWEEPS, shots)
             sharpened = to_blocks(odds)[:, self._large].astype(np.float64) ** _SHARPENING
             probabilities[:, self._large] = sharpened / (1 + sharpened)
         return probabilities
