@@ -51,6 +51,14 @@ def choose_family(name: str | None) -> CodeFamily:
     return CODES[MEMBERS[name][0] if name in MEMBERS else name]
 
 
+def only_distances(name: str | None) -> tuple[int, ...]:
+    """Those that a name can mean, if they are few. There are none if its family comes in every size."""
+    name = _known_name(DEFAULT_CODE if name is None else name)
+    if name in MEMBERS:
+        return (MEMBERS[name][1],)
+    return () if CODES[name].scales else tuple(CODES[name].distances)
+
+
 def _known_name(name: object) -> str:
     return one_of("code", name.replace(" ", "") if isinstance(name, str) else name, [*CODES, *MEMBERS])
 

@@ -87,8 +87,8 @@ class Decoder:
     def gaps(self, *, residues: npt.ArrayLike, detection_events: npt.ArrayLike) -> Array:
         """Per shot, the nats by which the best explanation beats the best with another logical outcome.
 
-        It is exact, for their weights, with the matching decoders. `gkp-closest` gives the least that its
-        search finds. It is infinite where no other outcome fits the detection events.
+        It is exact, for their weights, with the matching decoders. `gkp-closest` and `gkp-relay` give the
+        least that they find. It is infinite where no other outcome fits the detection events.
         """
         return self._in_chunks(self._method.gaps, residues, detection_events)
 
@@ -96,8 +96,8 @@ class Decoder:
         """What the engine gets, for a decoder of your own: `weights`, `check_matrix`, `observable_matrix`.
 
         The weights are (shots, edges) in nats. Both matrices have a column per edge, and never change.
-        The `-bposd` decoders keep faults whole, where the others split them into edges. The last columns
-        are the heralds of drawn widths, if there are any, each an edge of weight 0.
+        `gkp-relay` and the `-bposd` decoders keep faults whole, where the others split them into edges.
+        The last columns are the heralds of drawn widths, if there are any, each an edge of weight 0.
         """
         weights = self._in_chunks(self._weights, residues, detection_events)
         return EdgeWeights(weights, *(matrix.copy() for matrix in self._matrices))

@@ -104,7 +104,7 @@ class FaultSplitter:
             return edges
         raise HyperedgeError(
             "Matching needs faults that split into X and Z parts of at most two detectors, but one flips "
-            f"{target_text(fault)}. Use gkp-closest, or the faster gkp-correlated-bposd or gkp-bposd. A "
+            f"{target_text(fault)}. Use gkp-relay, or the slower gkp-closest. A "
             "lifted surface-code memory may match with --scheme steane, which corrects only between rounds."
         )
 

@@ -67,6 +67,6 @@ RECIPES = {
     "gkp-bposd": _weighted(AnalogRule, BpOsdEngine, 2),
     "gkp-correlated-bposd": _weighted(CorrelatedRule, BpOsdEngine, 2),
     "gkp-relay": _weighted(CorrelatedRule, RelayEngine, 1)._replace(check=_check_relay),
-    "gkp-closest": Recipe(build_closest, check_closest, 2, 40, CLOSEST_SETTINGS),
+    "gkp-closest": Recipe(build_closest, check_closest, 3, 40, CLOSEST_SETTINGS),
 }
 DEFAULT_DECODER = "gkp-analog"

@@ -29,7 +29,7 @@ def sinter_samplers() -> dict[str, sinter.Sampler]:
     They read `record_gaps` from a task's metadata, and their decoder's settings, such as `beam_width`.
 
     >>> [name for name in sinter_samplers() if not name.endswith(("-pymatching", "-bposd"))]
-    ['gkp-hard', 'gkp-paper', 'gkp-analog', 'gkp-correlated', 'gkp-closest']
+    ['gkp-hard', 'gkp-paper', 'gkp-analog', 'gkp-correlated', 'gkp-relay', 'gkp-closest']
     """
     return {name: GkpSampler(name) for name in RECIPES}
 

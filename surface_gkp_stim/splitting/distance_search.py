@@ -105,12 +105,23 @@ class DistanceSearch:
         for distance in self._runs.keys() - self._rates.keys():
             # Its two runs came out too close to tell what a round adds.
             yield from self._sharpen([distance], _FINEST_FOR_A_RATE, _ANY_SHARE)
+        if self._sizes.members:
+            yield from self._try_members(found)
+            return
         # A small code can beat a larger one, so these are never skipped.
         yield from self._look_at(range(1, min(FIRST_RUNG + 1, found.most or FIRST_RUNG + 1)), _ANY_SHARE)
         if found.distance is not None:
             yield from self._close_in(found.distance, found)
         elif not dead_end(self.rates):
             yield from self._find_trend()
+
+    def _try_members(self, found: Reach) -> Iterator[_Wish]:
+        """From the smallest on. Those that may or may not meet the target are measured better first."""
+        yield from self._refine(
+            [each.distance for each in self.rates if each.low <= self._target < each.high]
+        )
+        if found.distance is None:
+            yield from self._look_at(self._sizes.members, _ANY_SHARE)
 
     def _find_trend(self) -> Iterator[_Wish]:
         """Goes to larger distances, or measures the last ones better where that is cheaper."""

@@ -5,13 +5,13 @@ import warnings
 from typing import Any
 
 from surface_gkp_stim.building.codes.code import Code, other_basis
-from surface_gkp_stim.building.design import choose_code, choose_family, cost_at
+from surface_gkp_stim.building.design import choose_code, choose_family, cost_at, only_distances
 from surface_gkp_stim.building.noise import Noise, warn_of_untimed_stages
 from surface_gkp_stim.building.schemes.table import DEFAULT_SCHEME, SCHEMES
 from surface_gkp_stim.building.spec import BASES, CODE, HARDWARE, VARIANT, CircuitSpec, circuit_options
 from surface_gkp_stim.decoding.spec import DECODER_SETTINGS
 from surface_gkp_stim.decoding.table import DEFAULT_DECODER
-from surface_gkp_stim.inputs import FilePath, InputError, real_number
+from surface_gkp_stim.inputs import FilePath, real_number
 from surface_gkp_stim.options import pick, takes_options
 from surface_gkp_stim.running.loop import WORKER_OPTIONS, Workers
 from surface_gkp_stim.splitting.distance_search import DistanceSearch
@@ -28,6 +28,7 @@ from surface_gkp_stim.splitting.verdicts import (
     OUT_OF_TIME,
     UNPROTECTED,
     why_no_distance,
+    why_no_member,
 )
 
 DEFAULT_SECONDS = 600.0
@@ -52,7 +53,7 @@ class Footprint:
         above_threshold: Whether large codes showed that the noise is above threshold.
         rates: Each (distance, rounds, rate, low, high) that was measured.
         verdict: "found", or why there is no distance: "out of time", "above threshold", "near threshold",
-            "error floor" or "unprotected".
+            "error floor", "unprotected", or "too small" for a code of few sizes.
         out_of_time: Whether more time would have gone into measuring.
         least_modes, most_modes: The block's modes at `least` and `most`.
         logical_qubits, modes_per_logical_qubit: How many the block holds, and the share of each.
@@ -105,7 +106,7 @@ def footprint(
     spec = CircuitSpec(noise=noise, scheme=scheme, **pick(options, FOOTPRINT_OPTIONS))
     memory = Memory(spec, *rare_decoders([decoder], options))
     sizes = _sizes_of(memory)
-    warn_of_untimed_stages([noise], memory.design(FIRST_RUNG, None).timed_stages)
+    warn_of_untimed_stages([noise], memory.design(sizes.example, None).timed_stages)
     with open_rare(out) as file, workers:
         search = search_distances(memory, sizes, target, Measurer(rule, file, workers))
     result = _conclude(memory, sizes, target, search)
@@ -116,21 +117,19 @@ def footprint(
 
 def _sizes_of(memory: Memory) -> Sizes:
     family = choose_family(memory.circuit.code)
-    if not family.scales:
-        raise InputError(
-            f"The {memory.circuit.code} code does not come in every size. Measure its members with `rare`."
-        )
-    design = memory.design(FIRST_RUNG, None)
+    members = only_distances(memory.circuit.code)
+    design = memory.design(members[0] if members else FIRST_RUNG, None)
     return Sizes(
         smallest=family.distances[0],
         has_even=FIRST_RUNG + 1 in family.distances,
         single_round=design.spec.rounds == 1,
         observables=design.circuit().num_observables,
+        members=members,
     )
 
 
 def _conclude(memory: Memory, sizes: Sizes, target: float, search: DistanceSearch) -> Footprint:
-    code = choose_code(memory.circuit.code, FIRST_RUNG).code
+    code = choose_code(memory.circuit.code, sizes.example).code
     basis = memory.circuit.basis
     measured = {each.distance for each in search.rates}
     found = reach(search.rates, target, sizes)
@@ -141,7 +140,9 @@ def _conclude(memory: Memory, sizes: Sizes, target: float, search: DistanceSearc
         found = Reach(None, None, None)
     verdict = FOUND
     reason = None
-    if found.distance is None:
+    if found.distance is None and sizes.members:
+        verdict, reason = why_no_member(search.rates, sizes.members)
+    elif found.distance is None:
         verdict, reason = why_no_distance(search.rates, search.out_of_time)
         if verdict in (ABOVE_THRESHOLD, NEAR_THRESHOLD):
             reason += _beyond_squeezing(memory.circuit.noise)
@@ -151,7 +152,7 @@ def _conclude(memory: Memory, sizes: Sizes, target: float, search: DistanceSearc
                 f"No distance that was measured meets the target, since this code leaves the {unprotected} "
                 "basis unprotected. Choose another code, or a rectangular lattice that favours that basis."
             )
-    facts = memory.design(FIRST_RUNG, None).facts
+    facts = memory.design(sizes.example, None).facts
     cost, least_cost, most_cost = (cost_at(facts, distance) if distance else None for distance in found)
     logical_qubits = len(code.logicals["Z"])
     return Footprint(
@@ -160,7 +161,7 @@ def _conclude(memory: Memory, sizes: Sizes, target: float, search: DistanceSearc
         distance=found.distance,
         least=found.least,
         most=found.most,
-        extrapolated=found.distance is not None and not _deciding(found.distance) <= measured,
+        extrapolated=found.distance is not None and not _deciding(found.distance, sizes) <= measured,
         modes=cost.modes if cost else None,
         gkp_states=cost.states if cost else None,
         above_threshold=verdict == ABOVE_THRESHOLD,
@@ -186,8 +187,10 @@ def _beyond_squeezing(noise: Noise) -> str:
     return "".join(note for given, note in notes if given)
 
 
-def _deciding(distance: int) -> set[int]:
+def _deciding(distance: int, sizes: Sizes) -> set[int]:
     """It and the rung before it."""
+    if sizes.members:
+        return {distance}
     before = distance - 2 if distance % 2 else distance - 1
     return {distance, before} if before >= FIRST_RUNG else {distance}
 

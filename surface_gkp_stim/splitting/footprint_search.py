@@ -56,9 +56,8 @@ def _stored_distances(example: RareTask, sizes: Sizes, rows: Mapping[str, Sequen
 
 
 def search_distances(memory: Memory, sizes: Sizes, target: float, measurer: Measurer) -> DistanceSearch:
-    [example] = as_stored(
-        [memory.task(FIRST_RUNG, sizes.rounds_to_run(FIRST_RUNG)[0])], measurer.file.rows, _SIZE_KEYS
-    )
+    task = memory.task(sizes.example, sizes.rounds_to_run(sizes.example)[0])
+    [example] = as_stored([task], measurer.file.rows, _SIZE_KEYS)
 
     @functools.cache
     def tasks_for(distance: int) -> list[RareTask]:

@@ -47,7 +47,8 @@ class _Curves(NamedTuple):
 def reach(rates: Sequence[RoundRate], target: float, sizes: Sizes) -> Reach:
     """An even distance is the answer only if it was measured, but the range allows for the others."""
     curves = _Curves(*np.full((3, len(_DISTANCES)), np.inf))
-    rungs = ladder(rates)
+    # Few members make no curve.
+    rungs = [] if sizes.members else ladder(rates)
     if rungs:
         _interpolate(curves, rungs)
         if trend(rates) < 0:

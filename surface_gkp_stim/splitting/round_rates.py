@@ -46,14 +46,22 @@ class Sizes(NamedTuple):
     has_even: bool
     single_round: bool
     observables: int
+    members: tuple[int, ...] = ()  # The only distances, for a code that does not come in every size.
+
+    @property
+    def example(self) -> int:
+        """A distance that is quick to build, and is like the others."""
+        return self.members[0] if self.members else FIRST_RUNG
 
     def has(self, distance: int) -> bool:
+        if self.members:
+            return distance in self.members
         return distance >= self.smallest and (self.has_even or distance % 2 == 1)
 
     def rounds(self, distance: int) -> tuple[int, int]:
         if self.single_round:
             return SINGLE_ROUND
-        short = max(_FEWEST_ROUNDS, (distance + 1) // 2)
+        short = _FEWEST_ROUNDS if self.members else max(_FEWEST_ROUNDS, (distance + 1) // 2)
         return short, _LONGER * short
 
     def rounds_to_run(self, distance: int) -> list[int]:

@@ -21,6 +21,7 @@ NEAR_THRESHOLD = "near threshold"
 ERROR_FLOOR = "error floor"
 UNPROTECTED = "unprotected"
 OUT_OF_TIME = "out of time"
+TOO_SMALL = "too small"
 
 # Below threshold, small codes can saturate, and errors can rise with d before they fall. So each is evidence
 # only from these distances on.
@@ -56,6 +57,17 @@ def _errors_per_shot(found: RoundRate) -> float:
 def _has_fallen(rated: Sequence[RoundRate]) -> bool:
     changes = itertools.starmap(change_per_shot, itertools.combinations(rated, 2))
     return any(change.direction() < 0 and change.nats < -math.log(_REAL_FALL) for change in changes)
+
+
+def why_no_member(rates: Sequence[RoundRate], members: Sequence[int]) -> tuple[str, str]:
+    """For a code that does not come in every size, and so has no trend to go by."""
+    missing = sorted(set(members) - {each.distance for each in rates})
+    if missing:
+        return OUT_OF_TIME, f"Time ran out before d = {missing[0]} was measured."
+    return TOO_SMALL, (
+        f"This code ends at d = {members[-1]}, which misses the target. "
+        "Try less noise, a better decoder or another code."
+    )
 
 
 def why_no_distance(rates: Sequence[RoundRate], out_of_time: bool) -> tuple[str, str]:

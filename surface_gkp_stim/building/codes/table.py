@@ -25,6 +25,8 @@ GIVEN_STABILIZER_CODE = "stabilizer"
 MEMBERS = {
     "bb72": ("bicycle", 6),
     "bb144": ("bicycle", 12),
+    "bb288": ("bicycle", 18),
     "[[72,12,6]]": ("bicycle", 6),
     "[[144,12,12]]": ("bicycle", 12),
+    "[[288,12,18]]": ("bicycle", 18),
 }

@@ -7,7 +7,6 @@ import scipy.sparse
 
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros
 from surface_gkp_stim.compiled.sparse import from_blocks, to_blocks
-from surface_gkp_stim.decoding.bposd import BpOsdEngine
 from surface_gkp_stim.decoding.closest.trellis import IMPOSSIBLE, Factor, plan_trellis, sum_explanations
 from surface_gkp_stim.decoding.correlated.exact import ExactWeights
 from surface_gkp_stim.decoding.correlated.grouping import Grouping, SmallGroup
@@ -19,6 +18,7 @@ from surface_gkp_stim.decoding.correlated.patterns import (
 from surface_gkp_stim.decoding.correlated.rule import CorrelatedRule
 from surface_gkp_stim.decoding.edges import Edges, without_heralds
 from surface_gkp_stim.decoding.method import WholeShotMethod
+from surface_gkp_stim.decoding.relay.engine import RelayEngine
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.matching.engines import NoSolutionError
 from surface_gkp_stim.model.shift_model import ShiftModel
@@ -85,11 +85,11 @@ class LikeliestOutcome(WholeShotMethod):
         return self.predict_with_gaps(residues, detection_events)[0]
 
     @functools.cached_property
-    def _explainer(self) -> tuple[CorrelatedRule, BpOsdEngine]:
+    def _explainer(self) -> tuple[CorrelatedRule, RelayEngine]:
         """Takes the observables as checks too."""
         rule = CorrelatedRule(self._model, Edges(self._model, graphlike=False))
         detectors, observables = rule.edges.matrices()
-        return rule, BpOsdEngine(scipy.sparse.vstack([detectors, observables], "csc"), observables)
+        return rule, RelayEngine(scipy.sparse.vstack([detectors, observables], "csc"), observables)
 
     @property
     def symptoms(self) -> list[Symptom]:  # type: ignore[override]

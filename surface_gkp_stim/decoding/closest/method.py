@@ -41,7 +41,7 @@ MAX_COLUMNS = 100_000
 _MAX_NODES = 400_000_000
 _NO_SEARCH = (
     "The widths of this noise differ too much from shot to shot for the search of gkp-closest, which gives "
-    "the answers of gkp-correlated here, or of gkp-correlated-bposd if the code is not graphlike."
+    "the answers of gkp-correlated here, or of gkp-relay if the code is not graphlike."
 )
 
 
@@ -70,7 +70,7 @@ def _choose_method(model: ShiftModel, beam_width: int) -> Callable[[], Method]:
         if needs_sum and (likeliest := LikeliestOutcome(model, grouping)).is_narrow:
             return lambda: likeliest
         if graphlike:
-            return functools.partial(Correlated, model, width)
+            return functools.partial(Correlated, model)
 
     columns = Unknowns(model, grouping)
     # Edges have their true odds in each shot, so only outcomes can make the metric wrong.
@@ -79,7 +79,7 @@ def _choose_method(model: ShiftModel, beam_width: int) -> Callable[[], Method]:
         # Before a worker gets a task, the main process has checked it, and said this.
         if multiprocessing.parent_process() is None:
             warnings.warn(_NO_SEARCH, stacklevel=1)
-        return functools.partial(Correlated, model, width)
+        return functools.partial(Correlated, model)
 
     _check_count(columns.size, "outcomes and Pauli faults")
     if columns.size * width > _MAX_NODES:

@@ -9,7 +9,7 @@ import scipy.sparse
 from surface_gkp_stim.compiled.jit import inlined, kernel
 from surface_gkp_stim.inputs import Array, InputError
 
-INSTEAD = "Use gkp-correlated, or gkp-correlated-bposd if its faults are not graphlike."
+INSTEAD = "Use gkp-correlated, or gkp-relay if its faults are not graphlike."
 _GAIN = 0.99  # Lovász's δ.
 _BLOCK = 64
 _SWEEPS = 8

@@ -27,7 +27,7 @@ class ClosestPoint(WholeShotMethod):
     def __init__(self, model: ShiftModel, columns: Unknowns, beam_width: int) -> None:
         self._columns = columns
         self._model = model
-        self._second = Correlated(model, beam_width)
+        self._second = Correlated(model)
         self.symptoms = columns.symptoms + self._second.symptoms
         self._observables = scipy.sparse.hstack([columns.observables, self._second.engine.observables], "csr")
         self._state = new_search_state(columns, beam_width, columns.temperatures.max())

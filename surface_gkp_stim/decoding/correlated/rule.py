@@ -46,7 +46,7 @@ class CorrelatedRule(Rule):
         super().__init__(model, edges)
         grouping = group_outcomes(model)
         if not edges.graphlike:
-            # BP-OSD takes Y as a fault of its own. Hints in its place make more errors on the colour code.
+            # These engines take Y as a fault of its own. Hints make more errors on the colour code.
             grouping = grouping.without_sections()
         self._large = grouping.large
         jump_edges = add_jump_edges(model, edges, self._large) if model.draws and self._large.any() else []
