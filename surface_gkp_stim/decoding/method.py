@@ -72,7 +72,7 @@ class WeightsThenEngine(Method):
         self.rule = rule(model, self.edges)
         self.engine = engine(*self.edges.matrices())
         self.symptoms = self.edges.symptoms
-        self.chunk_scale = self.rule.chunk_scale
+        self.chunk_scale = max(self.rule.chunk_scale, self.engine.chunk_scale)
         if self.rule.rough_weights is not None or isinstance(self.engine, RelayEngine):
             self.guide = self._predict_roughly
 

@@ -48,6 +48,7 @@ class Engine(abc.ABC):
     """
 
     needs_graph = True
+    chunk_scale = 1  # How many cache-sized chunks of shots it likes to get at once.
 
     def __init__(self, detectors: scipy.sparse.csc_matrix, observables: scipy.sparse.csc_matrix) -> None:
         self.detectors = detectors

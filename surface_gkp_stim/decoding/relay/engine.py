@@ -26,6 +26,8 @@ def check_detectors(count: int) -> None:
 
 class RelayEngine(Engine):
     needs_graph = False
+    # Lanes stand empty while the last hard shots of a chunk finish.
+    chunk_scale = 16
 
     def __init__(self, detectors: scipy.sparse.csc_matrix, observables: scipy.sparse.csc_matrix) -> None:
         check_detectors(detectors.shape[0])
