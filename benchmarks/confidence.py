@@ -3,6 +3,7 @@
 python benchmarks/confidence.py [speed] [loops] [prediction] [search]
 """
 
+import itertools
 import time
 from functools import partial
 
@@ -23,6 +24,16 @@ SPEEDS = [
     ("steane", 15, 0.15),
     ("teleport", 9, 0.2),
 ]
+# Squeezing in dB for periodic cluster states.
+PERIODIC = [("cluster", 5, 10.7), ("macronode", 7, 10.2)]
+# σ_gkp for each of LOOP_DECODERS, near its threshold and then well below.
+TORIC = [
+    ("steane", (0.19, 0.165)),
+    ("steane", (0.14, 0.14)),
+    ("teleport", (0.21, 0.19)),
+    ("teleport", (0.16, 0.16)),
+]
+LOOP_DECODERS = ["gkp-analog", "gkp-hard"]
 MATCHERS = ["gkp-hard", "gkp-paper", "gkp-analog", "gkp-correlated"]
 PREDICTIONS = [
     ("gkp-hard", 0.16, 200_000),
@@ -43,9 +54,9 @@ def median_seconds(*calls) -> np.ndarray:
     times = np.zeros((6, len(calls)))
     for turn in times:
         for index, call in enumerate(calls):
-            start = time.perf_counter()
+            start = time.process_time()
             call()
-            turn[index] = time.perf_counter() - start
+            turn[index] = time.process_time() - start
     return np.median(times[1:], axis=0)
 
 
@@ -69,18 +80,28 @@ def speed() -> None:
 
 
 def loops() -> None:
-    header("periodic", "d", "dB", "gaps, ms per shot", "over decoding")
-    for scheme, d, decibels in ("cluster", 5, 10.7), ("macronode", 7, 10.2):
+    columns = ("dB or σ_gkp", "µs per shot", "over decoding")
+    header("code", "d", *(f"{name}: {column}" for name in LOOP_DECODERS for column in columns))
+    for scheme, d, decibels in PERIODIC:
         noise = gkp.Noise(squeezing_db=decibels)
-        model = gkp.ShiftModel(
-            gkp.surface_gkp_circuit(distance=d, noise=noise, scheme=scheme, boundary="periodic")
-        )
-        shots, decoder = gkp.Sampler(model, seed=SEED).sample(64), gkp.Decoder(model)
-        seen = {"residues": shots.residues, "detection_events": shots.detection_events}
-        gaps, decoding = median_seconds(
-            *(partial(call, **seen) for call in (decoder.gaps, decoder.decode_batch))
-        )
-        row(scheme, d, decibels, float(1e3 * gaps / 64), float(gaps / decoding))
+        costs = (loop_cost(name, d, noise, scheme=scheme, boundary="periodic") for name in LOOP_DECODERS)
+        row(f"periodic {scheme}", d, *(cell for cost in costs for cell in (decibels, *cost)))
+    for (scheme, strengths), d in itertools.product(TORIC, (5, 9)):
+        cells = []
+        for name, sigma_gkp in zip(LOOP_DECODERS, strengths, strict=True):
+            noise = gkp.Noise(sigma_gkp=sigma_gkp)
+            cells += [sigma_gkp, *loop_cost(name, d, noise, scheme=scheme, code="toric")]
+        row(f"toric {scheme}", d, *cells)
+
+
+def loop_cost(name: str, d: int, noise: gkp.Noise, **options: str) -> tuple[int, float]:
+    """The microseconds that a gap takes, and that time over the time of decoding."""
+    model = gkp.ShiftModel(gkp.surface_gkp_circuit(distance=d, noise=noise, **options))
+    count = 200_000 // d**3
+    shots, decoder = gkp.Sampler(model, seed=SEED).sample(count), gkp.Decoder(model, name)
+    seen = {"residues": shots.residues, "detection_events": shots.detection_events}
+    gaps, decoding = median_seconds(*(partial(call, **seen) for call in (decoder.gaps, decoder.decode_batch)))
+    return round(1e6 * gaps / count), float(gaps / decoding)
 
 
 def gap_cost(decoder: gkp.Decoder, seen: dict) -> float:

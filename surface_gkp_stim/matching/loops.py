@@ -1,128 +1,133 @@
 """The gap where a logical error can be a closed loop, as on a torus, by branch and bound.
 
-With the weights of the chosen edges negated, the gap is the lightest cycle that flips some observable. Such a
-cycle holds an edge of the *seam*, the edges that flip it. Take two copies of the graph that cross over at the
-seam: the rest of the cycle is then a path between the ends of that edge on one copy, which matching finds. A
-path that takes both copies of an edge is only a lower bound, and is tried again without each of them.
+With the weights of the chosen edges negated (`costs.py`), the gap is the lightest cycle that flips some
+observable, and so holds an edge of that observable's seam (`covers.py`). Walks from ever smaller groups of
+seam edges (`laps.py`) rule out most of them, and guide a search for the cycles through the rest
+(`tracing.py`). Where that search gives up, a matching settles the edge (`rematching.py`).
 """
 
+import functools
+import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.csgraph
 
-from surface_gkp_stim.compiled.lanes import aligned_zeros, padded
-from surface_gkp_stim.compiled.sparse import chunk_size
-from surface_gkp_stim.inputs import Array, InputError
+from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
+from surface_gkp_stim.inputs import Array
+from surface_gkp_stim.matching.bounding import Bounds, Patience, Round, tighten_bounds
+from surface_gkp_stim.matching.costs import Costs, fill_costs, plan_barbells, true_costs
+from surface_gkp_stim.matching.covers import Cover, find_covers, find_parts, turned
 from surface_gkp_stim.matching.engines import BlossomEngine
-from surface_gkp_stim.matching.graph import BOUNDARY, MASK_BITS, Graph
-from surface_gkp_stim.symptoms import incidence
-
-# A bound this near the best cycle, as a share of the largest weight, differs from it by rounding.
-_TIE = 1e-5
-_MOST_BRANCHES = 1 << 20
-
-
-class _Branch(NamedTuple):
-    """The cycles whose first edge in the seam is this one, and that avoid some columns."""
-
-    edge: int
-    avoided: tuple[int, ...] = ()
+from surface_gkp_stim.matching.graph import Graph
+from surface_gkp_stim.matching.laps import plan_laps
+from surface_gkp_stim.matching.rematching import Rematcher
+from surface_gkp_stim.matching.tracing import plan_tracer
 
 
 class LoopFinder:
     def __init__(self, graph: Graph, engine: BlossomEngine) -> None:
         self._engine = engine
-        # Any two matchings also differ by an even number of boundary edges, so it is a node like the rest.
-        ends = np.where(graph.ends == BOUNDARY, len(graph.first_arc) - 1, graph.ends)
-        links = scipy.sparse.csr_matrix((np.ones(len(ends)), tuple(ends.T)), (len(graph.first_arc),) * 2)
-        parts = scipy.sparse.csgraph.connected_components(links, directed=False)[1][ends[:, 0]]
-        self._covers = [
-            _Cover(ends, np.flatnonzero(flips & (parts == part)), np.flatnonzero(~flips & (parts == part)))
-            for flips in (graph.masks >> bit & 1 == 1 for bit in range(MASK_BITS))
-            for part in np.unique(parts[flips])
-        ]
+        ends, parts = find_parts(graph)
+        self._num_parts = parts.max() + 1
+        self._loose_edges = np.flatnonzero((ends[:, 0] == ends[:, 1]) & (graph.masks != 0))
+        self._barbells = plan_barbells(ends, parts)
+        self._penalised = aligned_zeros(0, padded(len(ends)))
+        lane_costs = aligned_zeros(padded(len(ends)), LANES)
+        self._seams = [_Seam(cover, lane_costs) for cover in find_covers(ends, parts, graph.masks)]
 
     def gaps(self, weights: Array, detection_events: Array) -> Array:
-        gaps = np.full(len(detection_events), math.inf)
-        for shot, chosen in enumerate(self._engine.choose(weights, detection_events)):
-            costs = np.where(chosen, -1.0, 1.0) * weights[min(shot, len(weights) - 1), : len(chosen)]
-            for cover in self._covers:
-                gaps[shot] = cover.lightest(costs, gaps[shot])
-        return gaps.clip(min=0)
+        costs = self._costs(weights, detection_events)
+        loose = true_costs(costs, np.arange(len(detection_events)), self._loose_edges)
+        best = loose.min(axis=1, initial=math.inf).astype(np.float64)
+        bounds = [seam.first_bounds(costs, best) for seam in self._seams]
+        self._walk(costs, bounds)
+        self._rematch(costs, bounds)
+        return best.clip(min=0)
+
+    def _costs(self, weights: Array, detection_events: Array) -> Costs:
+        shots = len(detection_events)
+        if len(self._penalised) < shots:
+            self._penalised = aligned_zeros(shots, self._penalised.shape[1])
+        chosen = self._engine.choose(weights, detection_events)
+        penalties = np.zeros((shots, self._num_parts))
+        costs = Costs(weights, chosen, self._penalised[:shots], penalties, np.zeros(shots), np.zeros(shots))
+        fill_costs(self._barbells, costs)
+        return costs
+
+    def _walk(self, costs: Costs, bounds: list[Bounds]) -> None:
+        """Goes on until no edge is open. Seams take turns, since a light cycle in one spares the others."""
+        busy = list(zip(self._seams, bounds, strict=True))
+        for turn in itertools.count():
+            busy = [(seam, own) for seam, own in busy if seam.tighten(costs, own, turn)]
+            if not busy:
+                return
+
+    def _rematch(self, costs: Costs, bounds: list[Bounds]) -> None:
+        busy = list(zip(self._seams, bounds, strict=True))
+        while busy:
+            busy = [(seam, own) for seam, own in busy if seam.rematch(costs, own)]
 
 
-class _Cover:
-    """Its columns are the first copy of each edge, the second copy, and a bypass of each edge in the seam.
+class _Seam:
+    """The searches of one cover."""
 
-    A branch's own bypass costs as much as the best cycle so far. So it always has a matching, and the search
-    goes no further than it must.
+    def __init__(self, cover: Cover, lane_costs: Array) -> None:
+        self._cover = cover
+        # A lap bounds an edge by the ways into it, and one in the other direction by the ways out.
+        self._directions = [(plan_laps(way, lane_costs), plan_tracer(way)) for way in (cover, turned(cover))]
+        self._patience = _patience_for(cover)
+
+    @functools.cached_property
+    def _rematcher(self) -> Rematcher:
+        return Rematcher(self._cover)
+
+    def first_bounds(self, costs: Costs, best: Array) -> Bounds:
+        absent = np.isinf(costs.penalised.take(self._cover.edges[: len(self._cover.heads)], axis=1))
+        return Bounds(np.where(absent, math.inf, 0), np.zeros_like(absent), best)
+
+    def tighten(self, costs: Costs, bounds: Bounds, turn: int) -> bool:
+        """Searches from the open edges, as one group each way and then as ever more. Returns if any were."""
+        is_open = _may_win(costs, bounds) & ~bounds.deferred
+        shots = np.flatnonzero(is_open.any(axis=1))
+        if not len(shots):
+            return False
+        # Lanes that would be idle take more groups.
+        count = padded(len(shots) << max(turn - 1, 0)) // len(shots)
+        rows, groups = _deal(is_open[shots], min(count, is_open.shape[1]))
+        tighten_bounds(*self._directions[turn % 2], costs, bounds, Round(shots[rows], groups, self._patience))
+        return True
+
+    def rematch(self, costs: Costs, bounds: Bounds) -> bool:
+        """Settles the likeliest edge of each shot that has one left. Returns whether any had."""
+        shots = np.flatnonzero(_may_win(costs, bounds).any(axis=1))
+        if len(shots):
+            places = bounds.lower[shots].argmin(axis=1)
+            self._rematcher.improve(costs, shots, places, bounds.best)
+            bounds.lower[shots, places] = math.inf
+        return len(shots) > 0
+
+
+def _patience_for(cover: Cover) -> Patience:
+    """Tracing gives up once it has cost about as much as the lap or the matching that it might spare."""
+    nodes, layers = len(cover.layers), len(np.unique(cover.layers))
+    return Patience(lap=4 * layers, in_group=nodes // 4, alone=8 * nodes, failures=2)
+
+
+def _may_win(costs: Costs, bounds: Bounds) -> Array:
+    return bounds.lower < (bounds.best - costs.ties)[:, None]
+
+
+def _deal(edges: Array, count: int) -> tuple[Array, Array]:
+    """Deals each row's edges into groups like cards, as edges far apart lower each other's bounds less.
+
+    Returns each group's row, and its edges.
     """
-
-    def __init__(self, ends: Array, seam: Array, others: Array) -> None:
-        self._edges = np.concatenate([seam, others])
-        self._seam = len(seam)
-        nodes, places = np.unique(ends[self._edges], return_inverse=True)
-        first = 2 * places.reshape(-1, 2)
-        self._terminals = first[: self._seam].copy()
-        first[: self._seam, 1] += 1
-        columns = np.concatenate([first, first ^ 1, self._terminals]).tolist()
-        detectors = incidence([sorted({a} ^ {b}) for a, b in columns], 2 * len(nodes))
-        self._engine = BlossomEngine(detectors, incidence([()] * len(columns), 0))
-        self._weights = aligned_zeros(chunk_size(len(columns)), padded(len(columns)))
-
-    def lightest(self, all_costs: Array, best: float) -> float:
-        """The weight of the lightest cycle, or `best` if that is less."""
-        costs = all_costs[self._edges]
-        sizes = np.abs(costs[np.isfinite(costs)])
-        tie = _TIE * sizes.max(initial=0)
-        limit = sizes.sum() + 1
-        waiting = [_Branch(int(edge)) for edge in np.flatnonzero(costs[: self._seam] < math.inf)]
-        tried = 0
-        if waiting and best > limit:
-            # Any cycle keeps the bypasses light, and matching rounds relative to the heaviest weight.
-            best = min(best, self._relax(costs, waiting[:1], limit)[1][0])
-        while waiting:
-            branches, waiting = waiting[-len(self._weights) :], waiting[: -len(self._weights)]
-            bounds, cycles, doubled = self._relax(costs, branches, min(best, limit))
-            best = min(best, cycles.min())
-            for index in np.flatnonzero((bounds < min(best, limit) - tie) & doubled.any(axis=1)):
-                edge, avoided = branches[index]
-                twice = np.flatnonzero(doubled[index])
-                worst = int(twice[costs[twice].argmin()])
-                waiting += [_Branch(edge, (*avoided, column)) for column in (worst, worst + len(costs))]
-            if (tried := tried + len(branches)) > _MOST_BRANCHES:
-                raise InputError(
-                    "A shot is too noisy to find its exact gap around a closed loop. "
-                    "Use less noise, a smaller code, or open boundaries."
-                )
-        return float(best)
-
-    def _relax(self, costs: Array, branches: list[_Branch], cutoff: float) -> tuple[Array, Array, Array]:
-        """Per branch: a lower bound, the weight of a true cycle, and the edges that its path took twice."""
-        count = len(costs)
-        rows = np.arange(len(branches))
-        edges = np.array([branch.edge for branch in branches])
-        weights = self._weights[: len(branches)]
-        weights[:, :count] = weights[:, count : 2 * count] = costs
-        weights[:, 2 * count :] = math.inf
-        weights[rows, 2 * count + edges] = cutoff - costs[edges]
-        for row, (edge, avoided) in zip(weights, branches, strict=True):
-            row[: edge + 1] = row[count : count + edge + 1] = row[list(avoided)] = math.inf
-        fired = np.zeros((len(branches), self._engine.detectors.shape[0]), np.bool_)
-        for terminals in self._terminals[edges].T:
-            fired[rows, terminals] ^= True
-        chosen = self._engine.choose(weights, fired)
-        first, second = chosen[:, :count], chosen[:, count : 2 * count]
-        doubled = first & second
-        bypassed = chosen[rows, 2 * count + edges]
-        once, twice = (_totals(costs, taken) for taken in (first ^ second, doubled))
-        bounds = np.where(bypassed, cutoff, costs[edges]) + once + 2 * twice
-        return bounds, np.where(bypassed, math.inf, costs[edges] + once), doubled
-
-
-def _totals(costs: Array, taken: Array) -> Array:
-    rows, columns = np.divmod(np.flatnonzero(taken), len(costs))
-    return np.bincount(rows, costs[columns], len(taken))
+    if count == 1:
+        return np.arange(len(edges)), edges
+    rows, places = np.divmod(np.flatnonzero(edges), edges.shape[1])
+    firsts = np.searchsorted(rows, rows)
+    ranks = np.arange(len(rows)) - firsts
+    leading = ranks < count
+    groups = np.zeros((leading.sum(), edges.shape[1]), np.bool_)
+    groups[leading.cumsum()[firsts] - 1 + ranks % count, places] = True
+    return rows[leading], groups

@@ -7,6 +7,7 @@ import scipy.special
 from helpers import SQRT_PI, seen, surface_model, tagged
 
 import surface_gkp_stim as gkp
+from surface_gkp_stim.matching import loops
 
 # Five modes of a repetition code, whose shifts spread along the chain before they are read.
 CHAIN = """
@@ -41,6 +42,17 @@ def test_matching_gaps_are_those_of_enumerating_the_edge_weights(name, code, d):
         costs, same = subsets[fitting] @ row, (outcomes[fitting] == predicted).all(axis=1)
         expected.append(costs[~same].min() - costs[same].min())
     assert decoder.gaps(**seen(shots)) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["gkp-hard", "gkp-analog"])
+def test_tracing_loops_agrees_with_matching_them_near_threshold(name, monkeypatch):
+    noise = gkp.Noise(squeezing_db=10.4)
+    circuit = gkp.surface_gkp_circuit(distance=4, noise=noise, scheme="cluster", boundary="periodic")
+    model = gkp.ShiftModel(circuit)
+    shots = gkp.Sampler(model, seed=5).sample(50)
+    traced = gkp.Decoder(model, name).gaps(**seen(shots))
+    monkeypatch.setattr(loops.LoopFinder, "_walk", lambda *_: None)
+    assert traced == pytest.approx(gkp.Decoder(model, name).gaps(**seen(shots)), abs=1e-3)
 
 
 @pytest.mark.parametrize("last", ["DETECTOR rec[-4] rec[-5]", "OBSERVABLE_INCLUDE(1) rec[-5]"])

@@ -10,12 +10,20 @@ from hypothesis import strategies as st
 
 from surface_gkp_stim.compiled.lanes import aligned_zeros, padded
 from surface_gkp_stim.matching import gaps as module
+from surface_gkp_stim.matching import loops as loops_module
+from surface_gkp_stim.matching.bounding import Patience
 from surface_gkp_stim.matching.gaps import gap_finder
 from surface_gkp_stim.matching.state import new_state
 
+# With no patience for tracing, matchings settle every seam edge that laps leave. With a little, both do.
+PATIENCE = st.sampled_from([None, Patience(0, 0, 0, 1), Patience(2, 2, 4, 2)])
 
-def finder_for(checks, flips):
-    return gap_finder(*(scipy.sparse.csc_matrix(matrix, dtype=np.uint8) for matrix in (checks, flips)))
+
+def finder_for(checks, flips, patience=None):
+    with pytest.MonkeyPatch.context() as patch:
+        if patience:
+            patch.setattr(loops_module, "_patience_for", lambda _: patience)
+        return gap_finder(*(scipy.sparse.csc_matrix(matrix, dtype=np.uint8) for matrix in (checks, flips)))
 
 
 def gaps_of(finder, weights, fired, *, walks):
@@ -72,6 +80,33 @@ def test_agrees_with_trying_every_set_of_edges(seed, nodes, inner, outer, observ
         )
 
 
+@settings(max_examples=200)
+@given(st.integers(0, 2**32), st.integers(2, 24), st.integers(1, 11), st.booleans(), PATIENCE)
+def test_agrees_with_trying_every_cycle_of_a_graph_with_loops(seed, nodes, cycles, boundary, patience):
+    """Sparse graphs have long chains of chosen edges, so walks often turn in a loop and come back."""
+    random = np.random.default_rng(seed)
+    # A tree, and one more edge for each cycle. Any one of its nodes can then be the boundary.
+    ends = [(node, random.integers(max(0, node - 3), node)) for node in range(1, nodes + 1)]
+    ends += [random.choice(nodes + 1, 2) for _ in range(cycles)]
+    checks = (np.eye(nodes + 1, dtype=int)[np.array(ends)].sum(axis=1) % 2).T
+    paths = np.linalg.solve(checks[1:, :nodes], checks[1:, nodes:]).round().astype(int) % 2
+    basis = np.vstack([paths, np.eye(cycles, dtype=int)]).T
+    every = np.array(list(itertools.product([0, 1], repeat=cycles))) @ basis % 2
+    checks = np.delete(checks, random.integers(nodes + 1, size=int(boundary)), axis=0)
+    flips = (random.random((random.integers(1, 4), len(ends))) < random.uniform(0.05, 0.5)).astype(int)
+    weights = random.exponential(3, (20, len(ends))) - 0.5
+    weights[::2] = weights[::2].round()
+    errors = random.random(weights.shape) < random.uniform(0.1, 0.5)
+    weights[(random.random(weights.shape) < 0.05) & ~errors] = np.inf
+    outcomes, expected = every @ flips.T % 2, []
+    for row, error in zip(weights, errors, strict=True):
+        costs = np.where(every ^ error, row, 0).sum(axis=1)
+        others = (outcomes != outcomes[costs.argmin()]).any(axis=1)
+        expected.append(costs[others].min(initial=np.inf) - costs.min())
+    found = gaps_of(finder_for(checks, flips, patience), weights, errors @ checks.T % 2, walks=False)
+    assert found == pytest.approx(expected, abs=1e-3)
+
+
 @settings(max_examples=60)
 @given(st.integers(0, 2**32), st.integers(10, 120), st.floats(1.5, 4), st.floats(0.01, 0.3), st.booleans())
 def test_agrees_with_matching_twice_on_larger_graphs(seed, nodes, density, noise, tiny_queue):
@@ -107,8 +142,8 @@ def test_observables_past_the_sixty_fourth_count():
 
 
 @settings(max_examples=40)
-@given(st.integers(0, 2**32), st.integers(2, 4), st.floats(0.02, 0.5), st.floats(0, 0.2))
-def test_agrees_with_trying_every_cycle_of_a_torus(seed, size, noise, absent):
+@given(st.integers(0, 2**32), st.integers(2, 4), st.floats(0.02, 0.5), st.floats(0, 0.2), PATIENCE)
+def test_agrees_with_trying_every_cycle_of_a_torus(seed, size, noise, absent, patience):
     random, nodes = np.random.default_rng(seed), np.arange(size**2).reshape(size, size)
     steps = [np.eye(size**2, dtype=int)[np.roll(nodes, -1, axis).ravel()] for axis in (0, 1)]
     down, across = (np.eye(size**2, dtype=int) + step for step in steps)
@@ -129,8 +164,18 @@ def test_agrees_with_trying_every_cycle_of_a_torus(seed, size, noise, absent):
             for row, error in zip(weights, errors, strict=True)
         ]
     )
-    found = gaps_of(finder_for(checks, flips), weights, errors @ checks.T % 2, walks=False)
+    found = gaps_of(finder_for(checks, flips, patience), weights, errors @ checks.T % 2, walks=False)
     assert found == pytest.approx(least[:, 1] - least[:, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize("patience", [None, Patience(0, 0, 0, 1)])
+def test_a_walk_of_negative_weight_is_not_taken_for_a_cycle(patience):
+    """Two triangles, one of which flips the observable, are joined by a chosen edge that outweighs both."""
+    ends = [(0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 3), (0, 3)]
+    checks = np.eye(6, dtype=int)[np.array(ends)].sum(axis=1).T
+    finder = finder_for(checks, [[0, 1, 0, 0, 0, 0, 0]], patience)
+    weights = np.array([[1.0, 1, 1, 1, 1, 1, 10]])
+    assert gaps_of(finder, weights, [checks[:, -1]] * 2, walks=False) == pytest.approx([3, 3])
 
 
 def test_impossible_events_name_their_shot():
