@@ -6,6 +6,7 @@ python benchmarks/speed.py [SECTION ...]
 import argparse
 import functools
 import json
+import os
 import platform
 import statistics
 import subprocess
@@ -30,6 +31,7 @@ POINTS = [
     *((d, 0.19, 0.0, "steane") for d in (5, 9, 13, 21)),
     *((d, 0.16, 0.0, "steane") for d in (9, 13, 21)),
     (9, 0.08, 0.08, "steane"),
+    (13, 0.08, 0.08, "steane"),
     (9, gkp.sigma_from_db(11), 0.0, "teleport"),
     (9, 0.0, 0.5, "code-capacity"),
 ]
@@ -179,7 +181,7 @@ def _count(decode: Callable[[np.ndarray], np.ndarray], fired: np.ndarray) -> int
 
 def stages() -> None:
     header("decoder", "scheme", "d", "σ_gkp", "σ", "sampling, µs", "weights, µs", "matching, µs")
-    chosen = [("gkp-analog", POINTS[k]) for k in (1, 3, 4, 7, 8)] + [("gkp-correlated", POINTS[1])]
+    chosen = [("gkp-analog", POINTS[k]) for k in (1, 3, 4, 7, 9)] + [("gkp-correlated", POINTS[1])]
     for name, (d, sigma_gkp, sigma, scheme) in chosen:
         whole = compiled(circuit_at(d, sigma_gkp, sigma, scheme), name)
         sampler, decoder = whole._sampler, DecoderSpec(name).build(whole._recipe[0])
@@ -242,6 +244,31 @@ def resources() -> None:
             row(f"start, import and take {job} shots, d = {d}", whole, peak)
 
 
+FIRST_ANSWER = """
+import sys, surface_gkp_stim as gkp
+noise = gkp.Noise(sigma_gkp=0.22)
+model = gkp.ShiftModel(gkp.surface_gkp_circuit(distance=5, noise=noise, code=sys.argv[2]))
+shots = gkp.Sampler(model, seed=1).sample(200)
+gkp.Decoder(model, sys.argv[1]).decode_batch(residues=shots.residues, detection_events=shots.detection_events)
+"""
+
+
+def first_run() -> None:
+    """A whole process that decodes 200 shots, some of them hard, with an empty cache and then again."""
+    header("decoder", "first run, s", "second run, s", "ratio")
+    for name in "gkp-analog", "gkp-correlated", "gkp-relay", "gkp-closest":
+        command = [sys.executable, "-c", FIRST_ANSWER, name, "color" if name == "gkp-relay" else "surface"]
+        seconds = []
+        with tempfile.TemporaryDirectory() as cache:
+            for _ in range(2):
+                start = time.perf_counter()
+                subprocess.run(
+                    command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True
+                )
+                seconds.append(time.perf_counter() - start)
+        row(f"`{name}`", *seconds, seconds[0] / seconds[1])
+
+
 def workers() -> None:
     header("sinter workers", "shots per second", "ratio")
     task, rates = sinter.Task(circuit=circuit_at(9, 0.19, 0, "steane"), decoder="gkp-analog"), []
@@ -268,4 +295,4 @@ def run_sections(description: str, *sections: Callable[[], None]) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, ratios, clusters, matcher, stages, scaling, resources, workers)
+    run_sections(__doc__, ratios, clusters, matcher, stages, scaling, resources, first_run, workers)

@@ -140,7 +140,7 @@ def error_rate(distance, shots):
     """With its variance."""
     model = gkp.ShiftModel(gkp.lift(transversal_cnot(distance), noise=gkp.Noise(squeezing_db=10.4)))
     sampled = gkp.Sampler(model, seed=1).sample(shots)
-    predictions = gkp.Decoder(model, "gkp-correlated-bposd").decode_batch(**seen(sampled))
+    predictions = gkp.Decoder(model, "gkp-relay").decode_batch(**seen(sampled))
     rate = (predictions != sampled.observables).any(axis=1).mean()
     return rate, rate * (1 - rate) / shots
 

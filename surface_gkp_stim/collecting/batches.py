@@ -17,7 +17,7 @@ import sinter
 from surface_gkp_stim.collecting.shot_run import Budget, ShotRun, changed_task
 from surface_gkp_stim.decoding.spec import require_revision
 from surface_gkp_stim.decoding.table import RECIPES
-from surface_gkp_stim.for_sinter.samplers import seeded_block_size
+from surface_gkp_stim.for_sinter.streams import Stream, seeded_block_size
 from surface_gkp_stim.results.counts import seed_mark
 from surface_gkp_stim.running.pool import kept_on_worker
 
@@ -53,14 +53,17 @@ class _ShotBatch:
         return stats
 
     def _seeded(self, sampler: Any, seed: int) -> list[sinter.AnonTaskStats]:
-        parts = [sinter.AnonTaskStats()]
+        streams = []
         size = seeded_block_size(self.task.circuit)
         for block in range(self.shots.start // size, -(-self.shots.stop // size)):
             rows = range(max(0, self.shots.start - block * size), min(size, self.shots.stop - block * size))
             seeds = np.random.SeedSequence(seed, spawn_key=(int(self.key, 16), block))
+            streams.append(Stream(seeds, size, rows))
+        parts = [sinter.AnonTaskStats()]
+        for stats in sampler.sample_streams(streams):
             if self.itemised and parts[-1].errors:
                 parts.append(sinter.AnonTaskStats())
-            parts[-1] += sampler.sample_block(seeds, size, rows)
+            parts[-1] += stats
         if self.shots.start == 0:
             parts[0].custom_counts[seed_mark(seed)] = 1
         return parts

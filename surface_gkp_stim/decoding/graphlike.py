@@ -104,8 +104,9 @@ class FaultSplitter:
             return edges
         raise HyperedgeError(
             "Matching needs faults that split into X and Z parts of at most two detectors, but one flips "
-            f"{target_text(fault)}. Use gkp-relay, or the slower gkp-closest. A "
-            "lifted surface-code memory may match with --scheme steane, which corrects only between rounds."
+            f"{target_text(fault)}. Use gkp-relay, or the slower gkp-closest, gkp-correlated-bposd or "
+            "gkp-bposd. A lifted surface-code memory may match with --scheme steane, which corrects only "
+            "between rounds."
         )
 
     def _split_by_graph(self, fault: Symptom, *, simple: bool) -> list[Symptom] | None:

@@ -2,7 +2,7 @@
 
 import collections
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sinter
@@ -11,7 +11,7 @@ from surface_gkp_stim.compiled.jit import working_clock
 from surface_gkp_stim.decoding.spec import DecoderSpec, require_revision
 from surface_gkp_stim.for_sinter.decoder_calls import build_decode_call
 from surface_gkp_stim.for_sinter.plugins import Plugin
-from surface_gkp_stim.for_sinter.samplers import only_rows
+from surface_gkp_stim.for_sinter.streams import Stream, sample_streams, streams_at_once
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.sampling.sampler import BlockSampler
 
@@ -47,26 +47,32 @@ class _CompiledPair:
         for call in self._calls:
             call(*self._sampler.sample(0)[:2])
 
-    def sample_block(self, seeds: np.random.SeedSequence, size: int, rows: range) -> sinter.AnonTaskStats:
+    def sample_streams(self, streams: Sequence[Stream]) -> list[sinter.AnonTaskStats]:
         """A shot is an error if either decoder fails on it, and a discard if either discards it."""
+        step = streams_at_once(self._sampler.capacity, streams[0].size)
+        together = (streams[first : first + step] for first in range(0, len(streams), step))
+        return [stats for own in together for stats in self._sample_together(own)]
+
+    def _sample_together(self, streams: Sequence[Stream]) -> Iterator[sinter.AnonTaskStats]:
         start = working_clock()
-        counts = collections.Counter[str]()
-        kept = np.ones(len(rows), np.bool_)
+        times = {}
         wrong = []
         with self._turn:
-            self._sampler.restart(seeds)
-            shots = only_rows(self._sampler.sample(size), np.arange(rows.start, rows.stop))
+            shots, slices = sample_streams(self._sampler, streams)
+            kept = np.ones(len(shots.observables), np.bool_)
             for call, key in zip(self._calls, NANOSECONDS, strict=True):
                 before = working_clock()
                 decoded = call(shots.residues, shots.detection_events)
-                counts[key] = round(1e9 * (working_clock() - before))
+                times[key] = round(1e9 * (working_clock() - before) / len(streams))
                 wrong.append((decoded.predictions != shots.observables).any(axis=1))
                 if decoded.discarded is not None:
                     kept &= ~decoded.discarded
-        first, second = wrong[0][kept], wrong[1][kept]
-        for key, failed in zip(FAILURES, (first & second, first & ~second, second & ~first), strict=True):
-            counts[key] = int(np.count_nonzero(failed))
-        errors = sum(counts[key] for key in FAILURES)
-        return sinter.AnonTaskStats(
-            len(rows), errors, len(rows) - len(first), working_clock() - start, +counts
-        )
+        seconds = (working_clock() - start) / len(streams)
+        for stream, rows in zip(streams, slices, strict=True):
+            counts = collections.Counter(times)
+            first, second = (own[rows][kept[rows]] for own in wrong)
+            for key, failed in zip(FAILURES, (first & second, first & ~second, second & ~first), strict=True):
+                counts[key] = int(np.count_nonzero(failed))
+            errors = sum(counts[key] for key in FAILURES)
+            shot_count = len(stream.rows)
+            yield sinter.AnonTaskStats(shot_count, errors, shot_count - len(first), seconds, +counts)

@@ -2,7 +2,8 @@
 
 import collections
 import threading
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import sinter
@@ -10,9 +11,10 @@ import stim
 
 from surface_gkp_stim.compiled.jit import working_clock
 from surface_gkp_stim.compiled.lanes import LANES, padded
-from surface_gkp_stim.compiled.sparse import chunk_size, pick_shots, to_blocks
+from surface_gkp_stim.compiled.sparse import pick_shots, to_blocks
 from surface_gkp_stim.decoding.table import RECIPES
 from surface_gkp_stim.for_sinter.decoder_calls import build_decode_call
+from surface_gkp_stim.for_sinter.streams import Stream, sample_streams, streams_at_once
 from surface_gkp_stim.inputs import Array, InputError
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.results.counts import count_gaps, count_mistakes
@@ -67,9 +69,13 @@ class _IndependentFlips:
         return Blocks(no_residues, *self._sampler.sample(shots, separate_observables=True))
 
 
-def seeded_block_size(circuit: stim.Circuit) -> int:
-    """How many shots share one stream. It fits every sampler of the circuit, and must never change."""
-    return min(1024, chunk_size(circuit.num_measurements + circuit.num_detectors + circuit.num_observables))
+class _Marks(NamedTuple):
+    """Each has a row per shot."""
+
+    detection_events: Array
+    mistakes: Array  # Per observable.
+    kept: Array
+    gaps: Array | None
 
 
 class CompiledGkpSampler(sinter.CompiledSampler):
@@ -106,7 +112,7 @@ class CompiledGkpSampler(sinter.CompiledSampler):
         while shots < wanted and (shots == 0 or working_clock() - start < _LONGEST_BATCH_SECONDS):
             count = min(wanted - shots, self._sampler.capacity)
             with self._turn:
-                failed, dropped = self._tally(self._sampler.sample(count), counts)
+                failed, dropped = self._tally(self._mark(self._sampler.sample(count)), slice(None), counts)
             shots += count
             errors += failed
             discards += dropped
@@ -118,40 +124,62 @@ class CompiledGkpSampler(sinter.CompiledSampler):
             shots=shots, errors=errors, discards=discards, seconds=seconds, custom_counts=+counts
         )
 
-    def sample_block(self, seeds: np.random.SeedSequence, size: int, rows: range) -> sinter.AnonTaskStats:
-        """Some of the `size` shots of one stream, which are the same whichever others are asked for."""
-        start = working_clock()
-        counts = collections.Counter[str]()
-        with self._turn:
-            self._sampler.restart(seeds)
-            shots = only_rows(self._sampler.sample(size), np.arange(rows.start, rows.stop))
-            errors, discards = self._tally(shots, counts)
-        return sinter.AnonTaskStats(len(rows), errors, discards, working_clock() - start, +counts)
+    def sample_streams(self, streams: Sequence[Stream]) -> list[sinter.AnonTaskStats]:
+        """The statistics of each."""
+        results = []
+        step = streams_at_once(self._sampler.capacity, streams[0].size)
+        for first in range(0, len(streams), step):
+            start = working_clock()
+            own = streams[first : first + step]
+            tallies = []
+            with self._turn:
+                shots, slices = sample_streams(self._sampler, own)
+                marks = self._mark(shots)
+                for rows in slices:
+                    counts = collections.Counter[str]()
+                    tallies.append((*self._tally(marks, rows, counts), +counts))
+            seconds = (working_clock() - start) / len(own)
+            for stream, (errors, discards, counts) in zip(own, tallies, strict=True):
+                results.append(sinter.AnonTaskStats(len(stream.rows), errors, discards, seconds, counts))
+        return results
 
-    def _tally(self, shots: Blocks, counts: collections.Counter[str]) -> tuple[int, int]:
-        """Adds to the custom counts, and returns the errors and the discards."""
+    def _mark(self, shots: Blocks) -> _Marks:
+        """Shots that their detectors discard are not decoded."""
         fired = shots.detection_events
+        kept = np.ones(len(fired), np.bool_)
         if self._detector_mask is not None:
-            shots = only_rows(shots, np.flatnonzero(~fired[:, self._detector_mask].any(axis=1)))
-        predictions, gaps, discarded = self._decode(shots.residues, shots.detection_events)
-        mistakes = predictions != shots.observables
-        kept = np.ones(len(mistakes), np.bool_) if discarded is None else ~discarded
+            kept &= ~fired[:, self._detector_mask].any(axis=1)
+        rows = np.flatnonzero(kept)
+        if len(rows) == len(fired):
+            decoded = self._decode(shots.residues, fired)
+        else:
+            decoded = self._decode(to_blocks(pick_shots(shots.residues, rows)), fired[rows])
+
+        mistakes = np.zeros_like(shots.observables)
+        mistakes[rows] = decoded.predictions != shots.observables[rows]
+        if decoded.discarded is not None:
+            kept[rows] = ~decoded.discarded
         if self._observable_mask is not None:
             kept &= ~mistakes[:, self._observable_mask].any(axis=1)
+        gaps = None
+        if decoded.gaps is not None:
+            gaps = np.zeros(len(fired))
+            gaps[rows] = decoded.gaps
+        return _Marks(fired, mistakes, kept, gaps)
+
+    def _tally(self, marks: _Marks, rows: slice, counts: collections.Counter[str]) -> tuple[int, int]:
+        """Adds to the custom counts, and returns the errors and the discards."""
+        fired = marks.detection_events[rows]
+        mistakes = marks.mistakes[rows]
+        kept = marks.kept[rows]
         failed = mistakes.any(axis=1) & kept
         if not self._is_baseline:
             counts.update(detectors_checked=fired.size, detection_events=int(np.count_nonzero(fired)))
+        if not self._is_baseline and failed.any():
             counts.update(count_mistakes(mistakes[failed], self._bases))
-        if gaps is not None:
-            counts.update(count_gaps(gaps[kept], failed[kept]))
+        if marks.gaps is not None:
+            counts.update(count_gaps(marks.gaps[rows][kept], failed[kept]))
         return int(np.count_nonzero(failed)), len(fired) - int(np.count_nonzero(kept))
-
-
-def only_rows(shots: Blocks, rows: Array) -> Blocks:
-    if len(rows) == len(shots.detection_events):
-        return shots
-    residues = to_blocks(pick_shots(shots.residues, rows))
-    return Blocks(residues, shots.detection_events[rows], shots.observables[rows])
 
 
 def _unpacked(mask: Array | None, count: int) -> Array | None:

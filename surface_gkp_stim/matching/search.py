@@ -1,5 +1,7 @@
 """Matches one shot's events: easy pairs at once, then an alternating tree from each event left."""
 
+import numpy as np
+
 from surface_gkp_stim.compiled.jit import inlined, routine
 from surface_gkp_stim.matching.blossoms import form_blossom, open_blossom
 from surface_gkp_stim.matching.graph import BOUNDARY
@@ -16,6 +18,7 @@ from surface_gkp_stim.matching.state import (
     ABSENT,
     FROZEN,
     INNER,
+    NEVER,
     NONE,
     OUTER,
     Link,
@@ -26,36 +29,45 @@ from surface_gkp_stim.matching.state import (
     set_link,
 )
 
+_UNMATCHED = 1
+_ARC_BITS = 29
+
 
 @inlined
-def _start_event(state: State, index: int) -> None:
-    """Starts an event at half its lightest edge, which no neighbour can object to, and matches it
-    if that already touches an earlier, unmatched event."""
+def _place_event(state: State, index: int) -> None:
     event, region = state.events[index], state.regions[index]
-    arcs = range(state.first_arc[event.node], state.first_arc[event.node + 1])
-    lightest = ABSENT
-    for arc in arcs:
-        lightest = min(lightest, state.weights[state.arcs[arc].edge])
-    radius = 0 if lightest == ABSENT else lightest >> 1
-
     node = state.nodes[event.node]
     node.owner = index
     node.distance = node.mask = 0
     node.previous = NONE
     event.top = region.first_event = region.last_event = index
     event.newest = event.node
-    event.radius = region.dual = radius
+    event.radius = region.dual = 0
     event.rate = region.rate = FROZEN
     region.blossom = NONE
     state.mates[index].far = NONE
-    for arc in arcs:
-        to, edge = state.arcs[arc].to, state.arcs[arc].edge
-        if state.weights[edge] == lightest and to != BOUNDARY:
-            other = state.nodes[to].owner
-            is_free = other != NONE and state.mates[other].far == NONE
-            if is_free and state.events[other].radius + radius == lightest:
-                match_regions(state, index, other, Link(index + 0, other + 0, state.masks[edge]))
-                return
+    state.offers[event.node] = _UNMATCHED
+
+
+@inlined
+def _start_event(state: State, index: int) -> None:
+    """Grows an event until it touches a neighbouring node, and matches it if that has an unmatched event."""
+    event = state.events[index]
+    nearest = NEVER
+    for arc in range(state.first_arc[event.node], state.first_arc[event.node + 1]):
+        weight = np.int64(state.weights[state.arcs[arc].edge])
+        nearest = min(nearest, 2 * weight + 1 - state.offers[state.arcs[arc].to] << _ARC_BITS | arc)
+    arc = state.arcs[nearest & (1 << _ARC_BITS) - 1]
+    if nearest == NEVER or state.weights[arc.edge] == ABSENT:
+        return
+    radius = nearest >> _ARC_BITS + 1
+    event.radius = state.regions[index].dual = radius
+    is_matched = state.offers[arc.to] & _UNMATCHED
+    state.offers[event.node] = 2 * radius + 1 - is_matched
+    if is_matched:
+        other = state.nodes[arc.to].owner
+        state.offers[arc.to] -= _UNMATCHED
+        match_regions(state, index, other, Link(index + 0, other + 0, state.masks[arc.edge]))
 
 
 @inlined
@@ -186,7 +198,12 @@ def match_events(state: State) -> bool:
     counters.num_regions = counters.num_events
     counters.free_blossom = NONE
     for event in range(counters.num_events):
-        _start_event(state, event)
+        _place_event(state, event)
+    for event in range(counters.num_events):
+        if state.mates[event].far == NONE:
+            _start_event(state, event)
+    for event in range(counters.num_events):
+        state.offers[state.events[event].node] = 0
     for event in range(counters.num_events):
         root = state.events[event].top
         if state.mates[root].far == NONE:

@@ -60,6 +60,9 @@ class State(NamedTuple):
     masks: Array
     weights: Array  # This shot's, as even integers so that two fronts meet at a whole time.
     nodes: Array
+    # While events start: per node, twice its event's radius, plus 1 if that is unmatched. Otherwise it is 0,
+    # as is the last, which stands for the boundary.
+    offers: Array
     events: Array
     regions: Array
     mates: Array  # Per region, the link to its match.
@@ -84,6 +87,7 @@ def new_state(graph: Graph, queue_capacity: int) -> State:
         masks=graph.masks,
         weights=aligned_zeros(padded(len(graph.masks)), dtype=np.uint32),
         nodes=nodes,
+        offers=np.zeros(num_nodes + 1, np.int32),
         events=np.zeros(num_nodes + 1, _EVENT),
         regions=np.zeros(max_regions, _REGION),
         mates=np.zeros(max_regions, _LINK),

@@ -146,7 +146,9 @@ def test_logical_x_y_and_z_are_counted_for_several_logical_qubits():
     assert expected.items() <= stats.custom_counts.items()
 
 
-@pytest.mark.parametrize(("name", "distance", "size"), [("[[144,12,12]]", 12, 144), ("bicycle", 6, 72)])
+@pytest.mark.parametrize(
+    ("name", "distance", "size"), [("[[144,12,12]]", 12, 144), ("bicycle", 6, 72), ("bb288", 18, 288)]
+)
 def test_bicycle_codes_by_name(name, distance, size):
     circuit = build(code=name, distance=distance, rounds=1)
     assert (circuit.num_observables, circuit.num_detectors) == (24, 2 * size)

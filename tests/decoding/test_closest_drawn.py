@@ -127,7 +127,7 @@ def test_a_useless_metric_gives_the_answers_of_correlated_and_a_notice(noise):
         lambda: colour_code(UNLIKE_ROWS, "steane"),
         lambda: colour_code(TABLE, "teleport"),
     ],
-    ids=["ranked", "ranked beside BP-OSD", "BP-OSD alone", "small groups"],
+    ids=["ranked", "ranked beside Relay-BP", "Relay-BP alone", "small groups"],
 )
 def test_each_method_has_corrections_and_gaps_after_pickling(model):
     model = model()

@@ -105,9 +105,10 @@ def test_hyperedges_that_stim_would_split_are_refused(circuit, scheme, tmp_path)
     assert not list(tmp_path.iterdir())
 
 
-def test_bposd_prefers_one_fault_to_the_four_that_belief_propagation_finds():
+@pytest.mark.parametrize("name", ["gkp-bposd", "gkp-relay"])
+def test_one_fault_is_preferred_to_the_four_that_belief_propagation_finds(name):
     circuit = measured_code(HAMMING, [1, 1, 1], "X_ERROR(0.002) 0 1 2 3 4 5 6")
-    decoder = gkp.Decoder(gkp.ShiftModel(gkp.lift(circuit, noise=gkp.Noise(sigma_gkp=0.1))), "gkp-bposd")
+    decoder = gkp.Decoder(gkp.ShiftModel(gkp.lift(circuit, noise=gkp.Noise(sigma_gkp=0.1))), name)
     for column in HAMMING.T:
         [(detectors, _)] = decoder.correction(residues=np.zeros(7), detection_events=column)
         assert list(detectors) == np.flatnonzero(column).tolist()
@@ -137,13 +138,14 @@ def bivariate_bicycle():
 
 
 @pytest.mark.parametrize("circuit", [generated("color_code:memory_xyz", 3, rounds=2), bivariate_bicycle()])
-def test_hyperedges_send_the_user_to_bposd_which_works(circuit):
+def test_hyperedges_send_the_user_to_decoders_that_work(circuit):
     model = gkp.ShiftModel(gkp.lift(circuit, noise=gkp.Noise(squeezing_db=11.5)))
     for name in "gkp-analog", "gkp-hard-pymatching", "gkp-correlated":
-        with pytest.raises(ValueError, match="gkp-bposd"):
+        with pytest.raises(ValueError, match=r"gkp-relay.*gkp-bposd"):
             gkp.Decoder(model, name)
     undecoded = gkp.Sampler(model, seed=1).sample(1000).observables.sum()
-    assert collect(model, "gkp-bposd", 1000).errors < undecoded / 10
+    for name in "gkp-relay", "gkp-bposd":
+        assert collect(model, name, 1000).errors < undecoded / 10
 
 
 def mid_out_surface_code(basis, gate, spare_meets):

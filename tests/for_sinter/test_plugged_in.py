@@ -21,6 +21,7 @@ from surface_gkp_stim.collecting import batches
 from surface_gkp_stim.collecting.shot_run import Budget
 from surface_gkp_stim.csv_text import cell_text, text_cell
 from surface_gkp_stim.for_sinter.samplers import CompiledGkpSampler
+from surface_gkp_stim.for_sinter.streams import Stream
 from surface_gkp_stim.results.appending import ResultsFile, open_results
 from surface_gkp_stim.results.reading import parse_rows
 
@@ -124,7 +125,7 @@ def test_only_kept_shots_are_decoded_and_they_keep_their_own_residues(detectors)
 
     def block(decoder, **mask):
         sampler = CompiledGkpSampler(model, decoder, sinter.Task(circuit=model.circuit, **mask))
-        return sampler.sample_block(np.random.SeedSequence(1), 1024, range(5, 1000))
+        return sampler.sample_streams([Stream(np.random.SeedSequence(1), 1024, range(5, 1000))])[0]
 
     mask = np.packbits(np.arange(model.num_detectors) < detectors, bitorder="little")
     block(Watching)

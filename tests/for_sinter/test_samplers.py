@@ -11,6 +11,7 @@ from helpers import collect, seen, surface_model
 
 import surface_gkp_stim as gkp
 from surface_gkp_stim.for_sinter.samplers import CompiledGkpSampler
+from surface_gkp_stim.for_sinter.streams import Stream
 
 MODEL_OPTIONS = {"distance": 3, "sigma_gkp": 0.24}
 
@@ -88,3 +89,18 @@ def test_sinter_collect_with_resume_then_plot(tmp_path):
     arguments = "plot --in stats.csv --x_func m.sigma_gkp --group_func decoder --out plot.png"
     subprocess.run([program, *arguments.split()], cwd=tmp_path, check=True, timeout=200)
     assert (tmp_path / "plot.png").stat().st_size > 5000
+
+
+def test_seeded_blocks_count_the_same_alone_as_together():
+    model = surface_model(3, 0.23)
+    mask = np.packbits(np.arange(model.num_detectors) == 5, bitorder="little")
+    task = sinter.Task(circuit=model.circuit, postselection_mask=mask, json_metadata={"record_gaps": True})
+    sampler = CompiledGkpSampler(model, "gkp-analog", task)
+
+    def counts(*blocks):
+        streams = [Stream(np.random.SeedSequence(block), 32, range(block % 2, 32)) for block in blocks]
+        return [(s.shots, s.errors, s.discards, s.custom_counts) for s in sampler.sample_streams(streams)]
+
+    together = counts(*range(11))
+    assert together == [counts(block)[0] for block in range(11)]
+    assert all(sum(each[column] for each in together) > 0 for column in (1, 2))

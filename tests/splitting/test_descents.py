@@ -9,11 +9,12 @@ from helpers import assert_rate, collect, surface_model
 from repetition import exact_repetition, measure, repetition
 
 import surface_gkp_stim as gkp
-from surface_gkp_stim.compiled.sparse import to_blocks
+from surface_gkp_stim.compiled.sparse import from_blocks, to_blocks
 from surface_gkp_stim.decoding.spec import DecoderSpec
 from surface_gkp_stim.model.pauli_errors import pauli_errors
 from surface_gkp_stim.splitting.descent import Plan, Walker, descend
 from surface_gkp_stim.splitting.estimates import DESCENT, RareRow, shortfall, summarise
+from surface_gkp_stim.splitting.pilot import make_plan
 from surface_gkp_stim.splitting.trials import Trials
 
 
@@ -71,18 +72,44 @@ class Stripes:
     def new_shots(self, count):
         return to_blocks(np.zeros((count, 2)))
 
-    def fail(self, shots, moved, step, factors):
+    def fail(self, shots, moved, step, factors, guided):
+        """Its guide fails four times as often, and yet misses over half of the failures."""
         moved = moved[: len(shots)]
         moved[:] = math.sqrt(1 - step**2) * shots + step * self.random.standard_normal(shots.shape)
+        if guided:
+            return ((factors * moved[:, 0] > 2.5) & (np.sin(3 * factors * moved[:, 1] + 1.7) > 0)).ravel()
         return ((factors * moved[:, 0] > 3) & (np.sin(3 * factors * moved[:, 1]) > 0)).ravel()
 
 
-def test_slow_chains_and_failures_that_are_not_nested_leave_no_bias():
+@pytest.mark.parametrize("levels", [(1, 0.75, 0.5, 0.25, 0), (1, 0.6, 0.3, 0, 0)], ids=["alone", "guided"])
+def test_slow_chains_and_failures_that_are_not_nested_leave_no_bias(levels):
     """Chains that all stopped after one leg would give about half of the rate."""
-    plan, random = Plan(8192, 256, (2.0,), (1, 0.75, 0.5, 0.25, 0), (0.08,) * 4), np.random.default_rng(1)
-    rates = [descend(Walker(Stripes(), plan.chains, random, math.inf), plan).rate for _ in range(60)]
+    plan, random = Plan(8192, 256, (2.0,), levels, (0.08,) * 4), np.random.default_rng(1)
+    rates = [descend(Walker(Stripes(), plan.chains, random, math.inf), plan).rate for _ in range(100)]
     ratios = np.array(rates) / (scipy.stats.norm.sf(3) / 2)
     assert abs(ratios.mean() - 1) < 4 * ratios.std(ddof=1) / len(rates) ** 0.5 < 0.2
+
+
+@pytest.mark.parametrize("is_used", [True, False])
+def test_a_guide_is_used_only_if_it_fails_where_the_decoder_does(is_used):
+    """The useless guide turns the decoder's answer round wherever the first residue is large."""
+    model = gkp.ShiftModel(repetition(5, 0.3))
+    method = DecoderSpec("gkp-analog").build(model)
+
+    def useless(residues, events):
+        is_large = np.abs(from_blocks(residues, len(events))[:, :1]) > 0.6
+        return method.predict(residues, events) ^ is_large
+
+    def coarse(residues, events):
+        return method.predict(np.round(residues, 1), events)
+
+    method.guide = coarse if is_used else useless
+    trials, random = Trials(model, method), np.random.default_rng(1)
+    plan = make_plan(trials, random, math.inf, 100)
+    assert plan.is_guided == is_used
+    rates = np.array([descend(Walker(trials, plan.chains, random, math.inf), plan).rate for _ in range(20)])
+    ratios = rates / exact_repetition(5, 0.3)
+    assert abs(ratios.mean() - 1) < 4 * ratios.std(ddof=1) / len(rates) ** 0.5 < 0.4
 
 
 def test_erasures_follow_their_exact_law():

@@ -199,3 +199,15 @@ def test_a_footprint_is_measured_on_real_workers(capsys):
     found = json.loads(capsys.readouterr().out)
     assert [found[key] for key in ("distance", "modes", "gkp_states", "extrapolated")] == [5, 74, 74, False]
     assert [each["distance"] for each in found["rates"]] == [1, 2, 3, 4, 5]
+
+
+def test_a_code_of_few_sizes_is_measured_and_never_extrapolated(footprint_json, capsys):
+    line = "--scheme code-capacity --sigma 0.5 --decoder gkp-relay --precision 0.5 --target-rate"
+    found = footprint_json(f"--code bicycle {line} 0.1")
+    assert [each["distance"] for each in found["rates"]] == [6, 12]
+    assert (found["verdict"], found["distance"], found["extrapolated"]) == ("found", 12, False)
+    assert (found["modes"], found["modes_per_logical_qubit"]) == (144, 12)
+    alone = footprint_json(f"--code bb144 {line} 1e-6")
+    assert [each["distance"] for each in alone["rates"]] == [12]
+    assert (alone["verdict"], alone["distance"], alone["next_command"]) == ("too small", None, None)
+    assert footprint_json(f"--code bicycle {line} 0.1 --max-seconds 0")["verdict"] == "out of time"

@@ -92,7 +92,7 @@ def test_time_that_ends_is_said():
         ("circuit --distance 3 --sigma 0.1 --out rare.csv", "holds results"),
         ("threshold rare.csv", "file of `rare`"),
         ("plot rare.csv --errors x --out p.png", "Count any error"),
-        ("footprint --code bb72 --squeezing-db 12", "every size"),
+        ("footprint --code bb72 --squeezing-db 12", "gkp-relay"),
         ("footprint --squeezing-db 12 --target-rate 2", "target_rate must be"),
         ("footprint", "No noise"),
     ],
