@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse
 
-from surface_gkp_stim.decoding.relay.legs import RANKING, Effort, Findings, new_relay, run_legs
+from surface_gkp_stim.decoding.relay.answers import RANKING
+from surface_gkp_stim.decoding.relay.legs import Effort, Findings, new_relay, run_legs
 from surface_gkp_stim.decoding.relay.ordered_statistics import new_elimination, solve_in_order
 from surface_gkp_stim.decoding.relay.parts import Part, Problems, split_into_parts
 from surface_gkp_stim.inputs import Array, InputError
@@ -11,7 +12,7 @@ from surface_gkp_stim.matching.engines import Engine, NoSolutionError
 
 # Ordered statistics keeps a bit for each pair of detectors, which is 1.25 GB at most.
 MAX_DETECTORS = 100_000
-_USUAL = Effort(legs=40, for_gaps=False)
+_USUAL = Effort(legs=80, for_gaps=False)
 _FOR_GAPS = _USUAL._replace(for_gaps=True)
 _ROUGH = _USUAL._replace(legs=4)
 

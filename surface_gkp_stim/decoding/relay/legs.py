@@ -27,6 +27,7 @@ from surface_gkp_stim.compiled.lanes import (
     where,
 )
 from surface_gkp_stim.compiled.sparse import entries_of
+from surface_gkp_stim.decoding.relay.answers import AnswerPair, merge_answer
 from surface_gkp_stim.decoding.relay.parts import Part, Problems, read_shot, write_answer
 from surface_gkp_stim.inputs import Array
 
@@ -45,8 +46,6 @@ _SIGN_BIT = 1 << 31
 _EVERY_LANE = (1 << LANES) - 1
 _IDLE = -1
 _RUNNER = np.dtype([(name, np.int32) for name in ("shot", "leg", "sweep", "answers")])
-# The lightest answer so far, and the weight of the lightest in another logical class.
-RANKING = np.dtype([("weight", np.float64), ("logical_class", np.int64), ("runner_up", np.float64)])
 
 
 class Relay(NamedTuple):
@@ -98,18 +97,6 @@ def new_relay(part: Part) -> Relay:
         decided=np.zeros(faults, np.uint16),
         lightest=np.zeros(faults, np.uint16),
     )
-
-
-@inlined
-def rank_answer(ranking: Array, weight: float, logical_class: int) -> bool:
-    """Returns whether it is the lightest so far."""
-    if logical_class != ranking["logical_class"]:
-        ranking["runner_up"] = min(ranking["runner_up"], max(weight, ranking["weight"]))
-    if weight >= ranking["weight"]:
-        return False
-    ranking["weight"] = weight
-    ranking["logical_class"] = logical_class
-    return True
 
 
 @inlined
@@ -189,23 +176,6 @@ def _start_shot(part: Part, relay: Relay, lane: int, shot: int) -> None:
 
 
 @routine
-def _take_answer(part: Part, relay: Relay, lane: int, ranking: Array) -> bool:
-    """Returns whether it is the lightest so far."""
-    weight = 0.0
-    logical_class = 0
-    bit = np.uint16(1 << lane)
-    for fault in range(len(relay.decided)):
-        if relay.decided[fault] & bit:
-            weight += relay.weights[fault, lane]
-            logical_class ^= part.classes[fault]
-    is_lightest = rank_answer(ranking, weight, logical_class)
-    if is_lightest:
-        for fault in range(len(relay.decided)):
-            relay.lightest[fault] ^= (relay.lightest[fault] ^ relay.decided[fault]) & bit
-    return is_lightest
-
-
-@routine
 def _end_leg(part: Part, relay: Relay, lane: int, fits: bool, findings: Findings, legs: int) -> None:
     runner = relay.runners[lane]
     shot = runner["shot"]
@@ -216,7 +186,8 @@ def _end_leg(part: Part, relay: Relay, lane: int, fits: bool, findings: Findings
     runner["sweep"] = 0
     runner["answers"] += fits
 
-    if (fits and _take_answer(part, relay, lane, ranking)) or is_first:
+    answers = AnswerPair(relay.decided, relay.lightest)
+    if (fits and merge_answer(part, answers, 1 << lane, relay.weights[:, lane], ranking)) or is_first:
         for fault in range(len(part.faults)):
             findings.marginals[shot, fault] = relay.marginals[fault, lane]
 

@@ -13,7 +13,8 @@ import numpy as np
 from surface_gkp_stim.compiled.jit import inlined, kernel, routine
 from surface_gkp_stim.compiled.lanes import lowest_bit
 from surface_gkp_stim.compiled.sparse import entries_of
-from surface_gkp_stim.decoding.relay.legs import Findings, rank_answer
+from surface_gkp_stim.decoding.relay.answers import AnswerPair, merge_answer, rank_whole
+from surface_gkp_stim.decoding.relay.legs import Findings
 from surface_gkp_stim.decoding.relay.parts import Part, Problems, read_shot, write_answer
 from surface_gkp_stim.inputs import Array
 
@@ -34,7 +35,7 @@ class Elimination(NamedTuple):
     column: Array  # The image of the fault in hand.
     in_basis: Array
     taken: Array  # Per fault, 1 if the answer in hand has it.
-    kept: Array  # The same for the answer from which rivals start.
+    kept: Array  # The same for the answer that it competes with.
     rivals: Array  # The lightest cycles that flip an observable.
 
 
@@ -150,20 +151,9 @@ def _lighten(part: Part, work: Elimination, faults: Array, keeps_class: bool) ->
 
 
 @routine
-def _rank(part: Part, work: Elimination, ranking: Array) -> bool:
-    weight = 0.0
-    logical_class = 0
-    for fault in range(len(work.taken)):
-        if work.taken[fault]:
-            weight += part.costs[fault]
-            logical_class ^= part.classes[fault]
-    return rank_answer(ranking, weight, logical_class)
-
-
-@routine
 def _rank_rivals(part: Part, work: Elimination, order: Array, ranking: Array) -> None:
     """The lightest cycles into other classes each start a rival, which is then lightened within its class."""
-    _rank(part, work, ranking)
+    rank_whole(part, work.taken, 1, part.costs, ranking)
     for rival in work.rivals:
         rival["rise"] = math.inf
     for fault in order:
@@ -180,7 +170,7 @@ def _rank_rivals(part: Part, work: Elimination, order: Array, ranking: Array) ->
         if rival["rise"] < math.inf:
             _go_round(part, work, rival["fault"], True)
             _lighten(part, work, order, True)
-            _rank(part, work, ranking)
+            rank_whole(part, work.taken, 1, part.costs, ranking)
             for fault in order:
                 work.taken[fault] = work.kept[fault]
 
@@ -208,6 +198,9 @@ def solve_in_order(
         _lighten(part, work, order[:seen], False)
         if for_gaps:
             _rank_rivals(part, work, order, findings.rankings[shot])
-        elif _rank(part, work, findings.rankings[shot]):
-            write_answer(part, work.taken, 0, findings.changes[shot])
+            continue
+        for fault in range(len(part.faults)):
+            work.kept[fault] = findings.changes[shot, part.faults[fault]]
+        merge_answer(part, AnswerPair(work.taken, work.kept), 1, part.costs, findings.rankings[shot])
+        write_answer(part, work.kept, 0, findings.changes[shot])
     return -1

@@ -25,6 +25,7 @@ class Part(NamedTuple):
     # For the shot in hand, once each fault of negative weight is taken.
     costs: Array  # Of taking or undoing each fault.
     fired: Array
+    cluster: Array  # Scratch.
 
 
 class Problems(NamedTuple):
@@ -51,7 +52,7 @@ def split_into_parts(detectors: scipy.sparse.csc_matrix, observables: scipy.spar
         faults = np.flatnonzero(of_faults == label).astype(np.uint32)
         rows = np.flatnonzero(of_detectors == label).astype(np.uint32)
         checks = detectors[:, faults].tocsr()[rows]
-        scratch = np.zeros(len(faults), np.float32), np.zeros(len(rows), np.bool_)
+        scratch = np.zeros(len(faults), np.float32), np.zeros(len(rows), np.bool_), np.zeros_like(faults)
         parts.append(Part(faults, rows, rows_of(checks), rows_of(checks.T), classes[faults], *scratch))
     return parts
 
