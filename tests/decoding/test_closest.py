@@ -11,9 +11,12 @@ from hypothesis import strategies as st
 from ldpc import mod2
 
 import surface_gkp_stim as gkp
+from surface_gkp_stim.compiled.jit import kernel
+from surface_gkp_stim.compiled.lanes import load, store
 from surface_gkp_stim.compiled.sparse import to_blocks
 from surface_gkp_stim.decoding.closest.basis import build_basis
 from surface_gkp_stim.decoding.closest.search import ClosestPoint
+from surface_gkp_stim.decoding.closest.shuffles import pick, sort_opposed
 from surface_gkp_stim.decoding.closest.unknowns import Unknowns
 from surface_gkp_stim.decoding.correlated.grouping import group_outcomes
 from surface_gkp_stim.symptoms import combine
@@ -153,6 +156,65 @@ def test_the_correction_explains_the_shot_whatever_its_company():
         assert flipped == tuple(
             tuple(np.flatnonzero(row)) for row in (shots.detection_events[index], predicted)
         )
+
+
+@kernel
+def sort_and_pick(words, values, picked):
+    rising, falling = sort_opposed(load(words, 0), load(words, 1))
+    store(words, 0, rising)
+    store(words, 1, falling)
+    store(picked, 0, pick(load(values, 0), load(values, 1), rising))
+
+
+def test_lanes_are_sorted_and_picked():
+    random = np.random.default_rng(0)
+    for _ in range(50):
+        words = random.integers(1 << 32, size=(2, 16), dtype=np.uint32)
+        expected = np.sort(words[0]), np.sort(words[1])[::-1]
+        values, picked = random.random(32, np.float32), np.zeros(16, np.float32)
+        sort_and_pick(words, values, picked)
+        assert np.array_equal(words, expected)
+        assert np.array_equal(picked, values[words[0] % 32])
+
+
+@pytest.mark.parametrize("width", [3, 40, 1024])
+def test_a_point_does_not_depend_on_the_shots_that_share_its_lanes(width):
+    """These shots are past the threshold, so that every stage of the search gets some."""
+    model = surface_model(5, 0.25)
+    shots = gkp.Sampler(model, seed=204).sample(75)
+    closest = ClosestPoint(model, Unknowns(model, group_outcomes(model)), width)
+    together = closest.search(to_blocks(shots.residues), shots.detection_events)[0]
+    for some in np.split(np.random.default_rng(0).permutation(75), [1, 2, 9, 42]):
+        points = closest.search(to_blocks(shots.residues[some]), shots.detection_events[some])[0]
+        assert np.array_equal(points, together[some])
+
+
+def test_the_search_is_not_lost_on_the_edge_of_failing_at_low_noise():
+    """Each shot has usual noise, plus half of a shift that flips an observable and no detector."""
+    model = surface_model(5, 0.124)
+    columns = Unknowns(model, group_outcomes(model))
+    closest = ClosestPoint(model, columns, 1024)
+    precision = np.linalg.inv(columns.covariance.toarray())
+
+    def decode(shifts):
+        wraps = np.rint(shifts).astype(int)
+        fired = np.ascontiguousarray(wraps @ model.detector_matrix.T % 2 == 1)
+        points = closest.search(to_blocks((shifts - wraps) * SQRT_PI), fired)[0]
+        return points - wraps[:, columns.outcomes]
+
+    normals = np.random.default_rng(2).standard_normal((model.shift_matrix.shape[1], 2000))
+    shifts = (model.shift_matrix @ normals).T / SQRT_PI
+    mistaken = decode(1.9 * shifts[:1000])
+    logical = mistaken[(mistaken @ columns.observables.T % 2).any(axis=1)]
+    lengths = (logical @ precision * logical).sum(axis=1)
+    halves = np.tile(logical[np.argsort(lengths)[:10]] / 2, (100, 1))
+    shifts = shifts[1000:]
+    shifts[:, columns.outcomes] -= halves
+    true = shifts[:, columns.outcomes]
+    found, true, rival = (true + step for step in (decode(shifts), 0, 2 * halves))
+    found, true, rival = ((values @ precision * values).sum(axis=1) / 2 for values in (found, true, rival))
+    assert 400 < np.sum(rival < true) < 600
+    assert np.sum(found > np.minimum(true, rival) + 0.01) <= 2
 
 
 def test_limits_and_settings_are_refused_by_name(tmp_path):

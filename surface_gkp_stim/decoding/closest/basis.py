@@ -9,18 +9,26 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from surface_gkp_stim.compiled.jit import inlined
-from surface_gkp_stim.compiled.lanes import LANES, Lanes, aligned_zeros, load, padded, splat, store
+from surface_gkp_stim.compiled.jit import inlined, routine
+from surface_gkp_stim.compiled.lanes import (
+    LANES,
+    Lanes,
+    aligned_zeros,
+    load,
+    padded,
+    splat,
+    store,
+    to_integer,
+    transpose_tile,
+)
 from surface_gkp_stim.compiled.sparse import Rows, entries_of, rows_of
 from surface_gkp_stim.decoding.closest.echelon import Echelon, dual_basis, to_echelon
 from surface_gkp_stim.decoding.closest.reduction import band_block, banded_cholesky, reduce_forms
 from surface_gkp_stim.inputs import Array
 
 # The effect of an innovation on a later form, in standard deviations of each.
-_NEGLIGIBLE = 1e-4  # A smaller one is left out of L.
+_NEGLIGIBLE = 1e-3  # A smaller one is left out of L.
 _FORGOTTEN = 0.2  # A smaller one does not keep two candidates apart.
-# Forgetting a little early frees much of the beam, and crossover mends a near tie that it gets wrong.
-_MEMORY_SHARE = 0.7
 
 
 class Basis(NamedTuple):
@@ -65,6 +73,7 @@ def build_basis(covariance: scipy.sparse.csr_matrix, checks: scipy.sparse.spmatr
     stacked = aligned_zeros(first_tile[-1], LANES, LANES)
     np.concatenate(tiles, out=stacked)
     forms.resize(count, len(order))
+    inverse.resize(len(order), count)
     return Basis(
         echelon=echelon,
         forms=rows_of(forms),
@@ -77,7 +86,7 @@ def build_basis(covariance: scipy.sparse.csr_matrix, checks: scipy.sparse.spmatr
         lags=np.concatenate(lags).astype(np.int32),
         tiles=stacked,
         reach=_onward([own.max(initial=0) for own in lags]),
-        memory=np.ceil(_MEMORY_SHARE * _onward(remembered)).astype(np.int32),
+        memory=_onward(remembered),
     )
 
 
@@ -110,17 +119,31 @@ def from_earlier_blocks(basis: Basis, block: int, innovations: Array, first: int
     return total
 
 
-@inlined
+@routine
 def to_innovations(basis: Basis, block: int, values: Array, first: int) -> None:
     """Turns one block of forms into innovations, where the blocks from `first` to it are so already."""
     store(values, block, load(values, block) - from_earlier_blocks(basis, block, values, first))
     store(values, block, tile_product(basis.within_inverse, block, values[block]))
 
 
-@inlined
-def evaluate_forms(basis: Basis, columns: Array, values: Array) -> None:
-    for form in range(len(basis.forms.starts) - 1):
-        value = np.float32(0)
-        for entry in entries_of(basis.forms, form):
-            value += basis.forms.values[entry] * columns[basis.forms.columns[entry]]
-        values[form // LANES, form % LANES] = value
+@routine
+def evaluate_forms(basis: Basis, columns: Array, scratch: Array, forms: Array) -> None:
+    """From (columns, shots) values, with a shot in each lane, to (shots, blocks, LANES) forms."""
+    blocks = len(basis.within)
+    for block in range(blocks):
+        for k in range(LANES):
+            value = splat(0.0)
+            for entry in entries_of(basis.forms, block * LANES + k):
+                value += load(columns, basis.forms.columns[entry]) * basis.forms.values[entry]
+            store(scratch, k, value)
+        transpose_tile(scratch, 0, forms, block, blocks)
+
+
+@routine
+def add_wholes(basis: Basis, block: int, wholes: Array, totals: Array) -> None:
+    """Adds the (LANES, shots) whole numbers of a block to the (columns, shots) forms of the echelon."""
+    for k in range(LANES):
+        whole = to_integer(load(wholes, k))
+        for entry in entries_of(basis.unreduce, block * LANES + k):
+            form = basis.unreduce.columns[entry]
+            store(totals, form, load(totals, form) + whole * np.int64(basis.unreduce.values[entry]))

@@ -76,7 +76,7 @@ def _find_changes(best: Incumbent, basis: Basis, step: Array, columns: Array) ->
     return first, block
 
 
-@inlined
+@routine
 def _use_changes(best: Incumbent, direction: int, first: int, stop: int, times: float) -> None:
     innovations = best.innovations[direction]
     for block in range(first, stop):
@@ -103,7 +103,7 @@ def price(best: Incumbent, forward: Basis, step: Array, columns: Array) -> float
     return rise
 
 
-@inlined
+@routine
 def take_if_likelier(best: Incumbent, bases: tuple[Basis, ...], step: Array, columns: Array) -> float:
     """Adds `step`, on these columns, if that lowers the cost. Returns the change in nats either way."""
     first, stop = _find_changes(best, bases[0], step, columns)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from surface_gkp_stim.compiled.jit import inlined
+from surface_gkp_stim.compiled.jit import routine
+from surface_gkp_stim.compiled.lanes import load, splat, store, to_bits
 from surface_gkp_stim.compiled.sparse import Rows, entries_of, rows_of
 from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.symptoms import incidence
@@ -79,23 +80,25 @@ def dual_basis(echelon: Echelon) -> scipy.sparse.csr_matrix:
     return scipy.sparse.csr_matrix(scipy.sparse.diags(shares) @ rows)
 
 
-@inlined
-def solve_checks(echelon: Echelon, parities: Array, point: Array) -> None:
-    """Fills `point` with zeros and ones that give these parities, if any do."""
+@routine
+def solve_checks(echelon: Echelon, parities: Array, points: Array) -> None:
+    """Fills `points` with zeros and ones that give these parities, if any do. Each lane is a shot."""
     for place in range(len(echelon.order)):
-        odd = 0
+        odd = to_bits(splat(0.0))
         for entry in entries_of(echelon.checks, place):
-            odd ^= parities[echelon.checks.columns[entry]]
+            odd ^= load(parities, echelon.checks.columns[entry])
         for entry in entries_of(echelon.others, place):
-            odd ^= point[echelon.others.columns[entry]]
-        point[echelon.order[place]] = odd
+            odd ^= load(points, echelon.others.columns[entry])
+        store(points, echelon.order[place], odd)
 
 
-@inlined
-def step_from_forms(echelon: Echelon, forms: Array, step: Array) -> None:
-    """Fills `step` with the lattice vector at which the forms of `dual_basis` have these values."""
+@routine
+def steps_from_forms(echelon: Echelon, forms: Array, steps: Array) -> None:
+    """Fills `steps` with the lattice vectors at which the forms of `dual_basis` have these values."""
     for place in range(len(echelon.order)):
-        value = forms[place] << (echelon.checks.starts[place] != echelon.checks.starts[place + 1])
+        value = load(forms, place)
+        if echelon.checks.starts[place] != echelon.checks.starts[place + 1]:
+            value += value
         for entry in entries_of(echelon.others, place):
-            value -= step[echelon.others.columns[entry]]
-        step[echelon.order[place]] = value
+            value -= load(steps, echelon.others.columns[entry])
+        store(steps, echelon.order[place], value)

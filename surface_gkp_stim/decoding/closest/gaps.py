@@ -10,15 +10,16 @@ import scipy.sparse.csgraph
 
 from surface_gkp_stim.compiled.jit import kernel
 from surface_gkp_stim.compiled.sparse import Rows, rows_of
-from surface_gkp_stim.decoding.closest.bidirectional import (
+from surface_gkp_stim.decoding.closest.bidirectional import find_points
+from surface_gkp_stim.decoding.closest.crossover import gather_cluster, price
+from surface_gkp_stim.decoding.closest.lattice import SearchLattice, flips_of
+from surface_gkp_stim.decoding.closest.state import (
+    FORWARD,
     SearchState,
     fill_innovations,
     flips_observable,
     new_search_state,
-    search_shots,
 )
-from surface_gkp_stim.decoding.closest.crossover import gather_cluster, price
-from surface_gkp_stim.decoding.closest.lattice import SearchLattice, flips_of
 from surface_gkp_stim.inputs import Array
 
 
@@ -46,8 +47,7 @@ class ComplementSearch:
         residues, points = (np.ascontiguousarray(table[:, self._columns]) for table in (residues, points))
         parities = np.ascontiguousarray(flips_of(self._checks, points & 1))
         parities[:, 0] ^= True
-        complements = np.zeros_like(points)
-        search_shots(self._state, residues, parities, complements, np.zeros(len(points), np.bool_))
+        complements, _ = find_points(self._state, residues, parities)
         gaps = np.full(len(points), np.inf)
         price_complements(self._state, self._neighbours, residues, points, complements, gaps)
         # An observable that the detectors fix has no other outcome.
@@ -79,7 +79,7 @@ def price_complements(
             best.point[column] = points[shot, column]
             best.visited[column] = False
             state.step[column] = complements[shot, column] - points[shot, column]
-        fill_innovations(state, np.int64(0), residues[shot])
+        fill_innovations(state, FORWARD, residues[shot])
         for start in range(len(state.step)):
             if state.step[start] and not best.visited[start]:
                 cluster = best.cluster[: gather_cluster(best, neighbours, state.step, start)]

@@ -1,6 +1,5 @@
 """The search where widths are drawn. The true density settles each dispute with gkp-correlated."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +7,8 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from surface_gkp_stim.compiled.sparse import pick_shots, to_blocks
-from surface_gkp_stim.decoding.closest.bidirectional import SearchState, new_search_state, search_shots
 from surface_gkp_stim.decoding.closest.density import Shot, TrueDensity
-from surface_gkp_stim.decoding.closest.lattice import SearchLattice, flips_of
+from surface_gkp_stim.decoding.closest.lattice import flips_of
 from surface_gkp_stim.decoding.closest.search import ClosestPoint
 from surface_gkp_stim.decoding.closest.unknowns import Unknowns
 from surface_gkp_stim.inputs import Array
@@ -20,7 +18,6 @@ from surface_gkp_stim.model.shift_model import ShiftModel
 # points were found in a metric without those, so near one a likelier point of either kind is easily missed.
 _TIE = 0.25
 _DOUBT = 2.0
-_WIDTH_ON_EDGES = 64
 
 
 class _Verdicts(NamedTuple):
@@ -37,12 +34,6 @@ class RankedClosestPoint(ClosestPoint):
         assert model.draws is not None
         self._density = TrueDensity(model.draws, columns)
         self._neighbours = columns.neighbours()
-
-    @functools.cached_property
-    def _on_edges(self) -> SearchState:
-        """Searches among the points that have the second decoder's edges."""
-        lattice = SearchLattice(self._columns.covariance, self._edge_checks, self._columns.observables)
-        return new_search_state(lattice, _WIDTH_ON_EDGES, self._columns.temperatures.max())
 
     def search(self, measured: Array, detection_events: Array) -> tuple[Array, Array, Array]:
         points, edges, deferred, _, _ = self._judge(measured, detection_events)
@@ -74,12 +65,6 @@ class RankedClosestPoint(ClosestPoint):
                 leads[index] = self._settle(shot, points[index], theirs[k])
             deferred[shots] = ~ranked | self._agree(points[shots] & 1, edges[shots])
         return _Verdicts(points, edges, deferred, disputed & ~deferred, leads)
-
-    def _points_with(self, edges: Array, residues: Array) -> Array:
-        parities = self._as_parities(edges)
-        points = np.zeros(residues.shape, np.int32)
-        search_shots(self._on_edges, residues, parities, points, np.zeros(len(points), np.bool_))
-        return points
 
     def _settle(self, shot: Shot, ours: Array, theirs: Array) -> float:
         """Gives `ours` each cluster of theirs that flips an observable, unless that is clearly less likely.

@@ -7,10 +7,9 @@ import numpy as np
 import scipy.sparse
 
 from surface_gkp_stim.compiled.sparse import pick_shots, to_blocks
-from surface_gkp_stim.decoding.closest.basis import Basis, build_basis
-from surface_gkp_stim.decoding.closest.bidirectional import merge_with_edges, new_search_state, search_shots
 from surface_gkp_stim.decoding.closest.gaps import ComplementSearch, complement_searches, least_gaps
-from surface_gkp_stim.decoding.closest.lattice import flips_of
+from surface_gkp_stim.decoding.closest.lattice import SearchLattice, flips_of
+from surface_gkp_stim.decoding.closest.partwise import PartwiseSearch
 from surface_gkp_stim.decoding.closest.second import Correlated
 from surface_gkp_stim.decoding.closest.unknowns import Unknowns
 from surface_gkp_stim.decoding.edges import without_heralds
@@ -19,6 +18,8 @@ from surface_gkp_stim.inputs import Array
 from surface_gkp_stim.matching.engines import NoSolutionError
 from surface_gkp_stim.model.shift_model import ShiftModel
 from surface_gkp_stim.symptoms import incidence
+
+_WIDTH_ON_EDGES = 64
 
 
 class ClosestPoint(WholeShotMethod):
@@ -30,7 +31,8 @@ class ClosestPoint(WholeShotMethod):
         self._second = Correlated(model)
         self.symptoms = columns.symptoms + self._second.symptoms
         self._observables = scipy.sparse.hstack([columns.observables, self._second.engine.observables], "csr")
-        self._state = new_search_state(columns, beam_width, columns.temperatures.max())
+        self._beam_width = beam_width
+        self._search = PartwiseSearch(columns, columns.temperatures, beam_width)
 
     @functools.cached_property
     def _edge_checks(self) -> scipy.sparse.csc_matrix:
@@ -40,13 +42,15 @@ class ClosestPoint(WholeShotMethod):
         rows = [[next(spare)] if edges is None else edges for edges in members]
         return incidence(rows, next(spare))
 
-    def _as_parities(self, edges: Array) -> Array:
-        return np.pad(edges, [(0, 0), (0, self._edge_checks.shape[0] - edges.shape[1])])
-
     @functools.cached_property
-    def _by_edges(self) -> Basis:
-        order = self._columns.search_order(backward=False)
-        return build_basis(self._columns.covariance, self._edge_checks, order)
+    def _on_edges(self) -> PartwiseSearch:
+        lattice = SearchLattice(self._columns.covariance, self._edge_checks, self._columns.observables)
+        return PartwiseSearch(lattice, self._columns.temperatures, _WIDTH_ON_EDGES)
+
+    def _points_with(self, edges: Array, residues: Array) -> Array:
+        """The likeliest points that have these edges of the second decoder."""
+        parities = np.pad(edges, [(0, 0), (0, self._edge_checks.shape[0] - edges.shape[1])])
+        return self._on_edges.find(residues, parities)[0]
 
     def predict(self, residues: Array, detection_events: Array) -> Array:
         return flips_of(self._observables, self.choose(residues, detection_events))
@@ -64,7 +68,7 @@ class ClosestPoint(WholeShotMethod):
 
     @functools.cached_property
     def _complement_searches(self) -> list[ComplementSearch]:
-        return complement_searches(self._columns, self._columns.temperatures, self._state.most_width)
+        return complement_searches(self._columns, self._columns.temperatures, self._beam_width)
 
     def _search_gaps(self, measured: Array, detection_events: Array, points: Array) -> Array:
         return least_gaps(
@@ -79,19 +83,17 @@ class ClosestPoint(WholeShotMethod):
         return flips_of(self._observables, self._as_chosen(points, deferred, edges)), gaps
 
     def _search_alone(self, residues: Array, detection_events: Array) -> tuple[Array, Array]:
-        """Each shot's whole numbers, and whether its first two beams differed."""
-        points = np.zeros(residues.shape, np.int32)
-        differed = np.zeros(len(residues), np.bool_)
-        search_shots(self._state, residues, without_heralds(self._model, detection_events), points, differed)
+        """Each shot's whole numbers, and whether the search left them unsettled."""
+        points, unsettled = self._search.find(residues, without_heralds(self._model, detection_events))
         if (wrong := np.flatnonzero(~self._explains(points & 1, detection_events))).size:
             raise NoSolutionError(int(wrong[0]))
-        return points, differed
+        return points, unsettled
 
     def search(self, measured: Array, detection_events: Array) -> tuple[Array, Array, Array]:
         """Each shot's whole numbers, the shots that the second decoder answers instead, and its edges."""
         residues = self._columns.residues(measured, detection_events)
-        points, differed = self._search_alone(residues, detection_events)
-        hard = np.flatnonzero(differed)
+        points, unsettled = self._search_alone(residues, detection_events)
+        hard = np.flatnonzero(unsettled)
         edges = np.zeros((0, len(self._second.symptoms)), np.bool_)
         if len(hard):
             edges = self._second.choose(to_blocks(pick_shots(measured, hard)), detection_events[hard])
@@ -99,14 +101,11 @@ class ClosestPoint(WholeShotMethod):
             hard, edges = hard[differ], edges[differ]
         if not len(hard):
             return points, hard, edges
-        merged = points[hard]
-        theirs = np.zeros(merged.shape, np.bool_)
-        merge_with_edges(
-            self._state, self._by_edges, residues[hard], self._as_parities(edges), merged, theirs
-        )
+        theirs = self._points_with(edges, residues[hard])
         # Edges that are parts of faults may belong to no point. The second decoder's answer then stands.
-        ranked = self._explains(theirs, detection_events[hard]) & self._agree(theirs, edges)
-        points[hard[ranked]] = merged[ranked]
+        ranked = self._explains(theirs & 1, detection_events[hard]) & self._agree(theirs & 1, edges)
+        contested = hard[ranked]
+        points[contested] = self._search.contest(residues[contested], points[contested], theirs[ranked])
         return points, hard[~ranked], edges[~ranked]
 
     def _agree(self, parities: Array, edges: Array) -> Array:

@@ -1,0 +1,65 @@
+"""Searches each independent part of a lattice alone, so that a hard shot in one costs the others nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from surface_gkp_stim.decoding.closest.bidirectional import contest_points, find_points
+from surface_gkp_stim.decoding.closest.lattice import SearchLattice
+from surface_gkp_stim.decoding.closest.state import SearchState, new_search_state
+from surface_gkp_stim.inputs import Array
+
+# Each search has its cost in Python, so small parts are searched together.
+_FEWEST_COLUMNS = 32
+_MOST_SEARCHES = 8
+
+
+class _Part(NamedTuple):
+    columns: Array
+    checks: Array
+    state: SearchState
+
+
+def _bundles(labels: Array) -> list[Array]:
+    """The columns of each search, given the part of each column."""
+    fewest = max(_FEWEST_COLUMNS, len(labels) / _MOST_SEARCHES)
+    bundle_of_part = []
+    bundle = size = 0
+    for count in np.bincount(labels):
+        bundle_of_part.append(bundle)
+        size += count
+        if size >= fewest:
+            bundle, size = bundle + 1, 0
+    bundles = np.array(bundle_of_part, int)[labels]
+    return [np.flatnonzero(bundles == bundle) for bundle in np.unique(bundles)]
+
+
+class PartwiseSearch:
+    """Its tables have a row for each shot."""
+
+    def __init__(self, lattice: SearchLattice, temperatures: Array, width: int) -> None:
+        self._parts = []
+        for columns in _bundles(lattice.parts()):
+            detectors = lattice.detectors[:, columns]
+            checks = np.unique(detectors.indices)
+            covariance = lattice.covariance[columns][:, columns]
+            own = SearchLattice(covariance, detectors[checks], lattice.observables[:, columns])
+            state = new_search_state(own, width, temperatures[columns].max())
+            self._parts.append(_Part(columns, checks, state))
+
+    def find(self, residues: Array, parities: Array) -> tuple[Array, Array]:
+        """A likely point with these parities if there is any, and whether the search left it unsettled."""
+        points = np.empty(residues.shape, np.int32)
+        unsettled = np.zeros(len(residues), np.bool_)
+        for columns, checks, state in self._parts:
+            points[:, columns], own = find_points(state, residues.take(columns, 1), parities.take(checks, 1))
+            unsettled |= own
+        return points, unsettled
+
+    def contest(self, residues: Array, points: Array, rivals: Array) -> Array:
+        """The best of each point and its rival, place by place."""
+        merged = np.empty_like(points)
+        for columns, _, state in self._parts:
+            own = (table.take(columns, 1) for table in (residues, points, rivals))
+            merged[:, columns] = contest_points(state, *own)
+        return merged
