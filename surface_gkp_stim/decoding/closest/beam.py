@@ -124,7 +124,7 @@ def _drop_twins(beam: Beam, search: int) -> None:
     for slot in range(size):
         beam.twins[slot] = -1
     for leaf in _leaves(beam, search):
-        slot = np.int64(keys[leaf]) >> 8 & (size - 1)
+        slot = int(keys[leaf]) >> 8 & (size - 1)
         while beam.twins[slot] >= 0 and keys[beam.twins[slot]] != keys[leaf]:
             slot = (slot + 1) & (size - 1)
         twin = beam.twins[slot]
@@ -244,7 +244,7 @@ def beam_search(beam: Beam, basis: Basis, searches: int, start: int, stop: int, 
         predict_block(beam.tree, basis, block, first, count, block - start)
         room = count + LANES - 1
         if beam.free[block]:
-            room = np.int64(_BRANCHING * (count + LANES))
+            room = int(_BRANCHING * (count + LANES))
         groups = max(1, min(room, width) // LANES)
         for search in range(searches):
             _drop_twins(beam, search)

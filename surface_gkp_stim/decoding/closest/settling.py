@@ -95,7 +95,7 @@ def settle(state: SearchState, member: int, doubt: float) -> bool:
     state.unconfirmed[:] = False
     state.logical[:] = False
     merge_step(state, FORWARD)
-    width = np.int64(NARROW)
+    width = NARROW
     unsettled = False
     if state.most_width <= NARROW:
         unsettled = doubt > SHARED_DOUBT

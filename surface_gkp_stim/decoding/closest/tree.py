@@ -77,7 +77,7 @@ def _trace_lineage(tree: Tree, first: int, count: int, depth: int) -> None:
     for lag in range(1, depth):
         previous = -1
         for place in range(tree.generations[lag - 1], tree.generations[lag]):
-            parent = np.int64(tree.parents[tree.lineage[place]])
+            parent = int(tree.parents[tree.lineage[place]])
             last += parent != previous
             previous = parent
             tree.lineage[np.uint64(last)] = parent
