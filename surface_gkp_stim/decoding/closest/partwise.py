@@ -39,7 +39,9 @@ class PartwiseSearch:
 
     def __init__(self, lattice: SearchLattice, temperatures: Array, width: int) -> None:
         self._parts = []
-        for columns in _bundles(lattice.parts()):
+        bundles = _bundles(lattice.parts())
+        self._places = np.argsort(np.concatenate([np.zeros(0, int), *bundles]))
+        for columns in bundles:
             detectors = lattice.detectors[:, columns]
             checks = np.unique(detectors.indices)
             covariance = lattice.covariance[columns][:, columns]
@@ -47,19 +49,24 @@ class PartwiseSearch:
             state = new_search_state(own, width, temperatures[columns].max())
             self._parts.append(_Part(columns, checks, state))
 
+    def _joined(self, shots: int, points: list[Array]) -> Array:
+        """From a table for each part. Gathering columns is several times faster than scattering them."""
+        return np.hstack([np.zeros((shots, 0), np.int32), *points]).take(self._places, 1)
+
     def find(self, residues: Array, parities: Array) -> tuple[Array, Array]:
         """A likely point with these parities if there is any, and whether the search left it unsettled."""
-        points = np.empty(residues.shape, np.int32)
+        points = []
         unsettled = np.zeros(len(residues), np.bool_)
         for columns, checks, state in self._parts:
-            points[:, columns], own = find_points(state, residues.take(columns, 1), parities.take(checks, 1))
-            unsettled |= own
-        return points, unsettled
+            found, left = find_points(state, residues.take(columns, 1), parities.take(checks, 1))
+            points.append(found)
+            unsettled |= left
+        return self._joined(len(residues), points), unsettled
 
     def contest(self, residues: Array, points: Array, rivals: Array) -> Array:
         """The best of each point and its rival, place by place."""
-        merged = np.empty_like(points)
-        for columns, _, state in self._parts:
-            own = (table.take(columns, 1) for table in (residues, points, rivals))
-            merged[:, columns] = contest_points(state, *own)
-        return merged
+        merged = [
+            contest_points(state, *(table.take(columns, 1) for table in (residues, points, rivals)))
+            for columns, _, state in self._parts
+        ]
+        return self._joined(len(residues), merged)

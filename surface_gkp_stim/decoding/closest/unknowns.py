@@ -87,7 +87,7 @@ class Unknowns(SearchLattice):
         """The (shots, columns) residues, from blocks of measured ones."""
         table = np.empty((len(detection_events), len(self.symptoms)), np.float32)
         count = len(self.outcomes)
-        table[:, :count] = from_blocks(measured[:, self.outcomes], len(table)) / np.float32(SQRT_PI)
+        table[:, :count] = from_blocks(measured.take(self.outcomes, 1), len(table)) / np.float32(SQRT_PI)
         if len(self._edges):
             table[:, count:] = self._edge_columns.residues(self._weights(measured, detection_events))
         return table
