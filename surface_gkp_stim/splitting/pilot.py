@@ -86,11 +86,12 @@ def _inflate(
 
 
 def decode_hard_shots(trials: Trials) -> None:
-    """Inflates the noise until a shot fails, since a decoder may have kernels that only hard shots reach."""
+    """Inflates the noise past the first failure, since a decoder may have kernels for hard shots only."""
     walker = Walker(trials, LANES, np.random.default_rng(0), math.inf)
     factor = 1.0
     while factor < _MOST_FACTOR and not walker.count_failures(Level(np.full(trials.groups, factor)), LANES):
         factor *= _GROWTH**2
+    walker.count_failures(Level(np.full(trials.groups, factor * _GROWTH**2)), LANES)
 
 
 def _find_top(walker: _Scout) -> Array | None:

@@ -27,12 +27,13 @@ from surface_gkp_stim.decoding.closest.state import (
 )
 from surface_gkp_stim.inputs import Array
 
-# A forward beam that leaves less doubt is not checked. A laxer one shows in the failures that `rare` finds.
+# A laxer bound on the doubt shows in the failures that `rare` finds.
 _SURE = -6.0
+_ROUGHLY_SURE = -2.0
 
 
 class _Batch(NamedTuple):
-    """Each has a row for each shot, or none if it is not used."""
+    """Each table has a row for each shot, or none if it is not used."""
 
     residues: Array
     parities: Array
@@ -40,13 +41,24 @@ class _Batch(NamedTuple):
     points: Array
     doubts: Array  # Of the forward beam.
     unsettled: Array
+    sure: float  # A forward beam that leaves less doubt is not checked.
 
 
-def find_points(state: SearchState, residues: Array, parities: Array) -> tuple[Array, Array]:
-    """For each shot, a likely point with its parities if there is any, and whether it stays unsettled."""
+def find_points(
+    state: SearchState, residues: Array, parities: Array, roughly: bool = False
+) -> tuple[Array, Array]:
+    """For each shot, a likely point with its parities if there is any, and whether it stays unsettled.
+
+    `roughly` keeps every beam narrow, and checks fewer of them.
+    """
+    if roughly:
+        state = state._replace(most_width=min(NARROW, state.most_width))
+    sure = _ROUGHLY_SURE if roughly else _SURE
     points = np.empty(residues.shape, np.int32)
     unsettled = np.zeros(len(points), np.bool_)
-    search_shots(state, _Batch(residues, parities, points[:0], points, np.empty(len(points)), unsettled))
+    search_shots(
+        state, _Batch(residues, parities, points[:0], points, np.empty(len(points)), unsettled, sure)
+    )
     return points, unsettled
 
 
@@ -54,7 +66,7 @@ def contest_points(state: SearchState, residues: Array, points: Array, rivals: A
     """For each shot, the best of its point and its rival, place by place."""
     merged = points.copy()
     no_flags = np.zeros((0, 0), np.bool_)
-    search_shots(state, _Batch(residues, no_flags, rivals, merged, np.zeros(0), no_flags.ravel()))
+    search_shots(state, _Batch(residues, no_flags, rivals, merged, np.zeros(0), no_flags.ravel(), _SURE))
     return merged
 
 
@@ -153,7 +165,7 @@ def search_shots(state: SearchState, batch: _Batch) -> None:
         _search_forward(state, size, batch)
     size = 0
     for shot in range(count):
-        if batch.doubts[shot] > _SURE:
+        if batch.doubts[shot] > batch.sure:
             state.team[size] = shot
             size += 1
         if size == TEAM or (size and shot == count - 1):

@@ -33,6 +33,12 @@ class ClosestPoint(WholeShotMethod):
         self._observables = scipy.sparse.hstack([columns.observables, self._second.engine.observables], "csr")
         self._beam_width = beam_width
         self._search = PartwiseSearch(columns, columns.temperatures, beam_width)
+        self.guide = self._predict_roughly
+
+    def _predict_roughly(self, measured: Array, detection_events: Array) -> Array:
+        residues = self._columns.residues(measured, detection_events)
+        points, _ = self._search.find(residues, without_heralds(self._model, detection_events), roughly=True)
+        return flips_of(self._columns.observables, points & 1)
 
     @functools.cached_property
     def _edge_checks(self) -> scipy.sparse.csc_matrix:
