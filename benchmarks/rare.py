@@ -1,18 +1,25 @@
 """Prints the cost of a rare rate in plain shots, and how its estimates, intervals and bounds fit exact rates.
 
 python benchmarks/rare.py [cost] [coverage] [stopping] [deadline] [bounds]
-                          [tails] [devices] [scaling] [extrapolation]
+                          [guides] [tails] [devices] [scaling] [extrapolation]
 """
 
 import functools
 import itertools
+import math
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 from speed import circuit_at, header, microseconds, ours, row, run_sections
 
 import surface_gkp_stim as gkp
+from surface_gkp_stim.decoding.spec import DecoderSpec
+from surface_gkp_stim.splitting.descent import Walker, descend
+from surface_gkp_stim.splitting.estimates import failures_needed
+from surface_gkp_stim.splitting.pilot import decode_hard_shots, make_plan
+from surface_gkp_stim.splitting.trials import Trials
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from helpers import collect
@@ -154,6 +161,30 @@ def bounds() -> None:
         row(modes, len(ratios), sum(ratio >= 1 for ratio in ratios), float(min(ratios)))
 
 
+def guides() -> None:
+    """Descents with and without the decoder's guide, for equal times. The cost of ±20% is scaled from them."""
+    header("decoder", "circuit", "dB", "guide", "rate", "ancestors", "µs per decode", "seconds for ±20%")
+    for decoder, options, decibels, seconds in (
+        ("gkp-correlated", {"distance": 5}, 15.9, 25),
+        ("gkp-correlated", {"distance": 7}, 15.2, 45),
+        ("gkp-closest", {"distance": 5}, 15.15, 25),
+        ("gkp-relay", {"code": "bb72", "scheme": "teleport", "rounds": 2, "basis": "Z"}, 13, 25),
+    ):
+        model = gkp.ShiftModel(gkp.surface_gkp_circuit(noise=gkp.Noise(squeezing_db=decibels), **options))
+        trials = Trials(model, DecoderSpec(decoder).build(model))
+        decode_hard_shots(trials)
+        for trials.has_guide in True, False:
+            random = np.random.default_rng(2026)
+            plan = make_plan(trials, random, math.inf, failures_needed(0.2))
+            start, decodes, found = time.process_time(), trials.decodes, []
+            while (spent := time.process_time() - start) < seconds:
+                found.append(descend(Walker(trials, plan.chains, random, math.inf), plan))
+            rates, own_ancestors = np.array(found).T
+            ancestors = 1 / ((rates / rates.sum()) ** 2 / np.maximum(own_ancestors, 1)).sum()
+            cost = spent / (trials.decodes - decodes) * 1e6, spent * failures_needed(0.2) / ancestors
+            row(f"`{decoder}`", options, decibels, plan.is_guided, f"{rates.mean():.1e}", ancestors, *cost)
+
+
 def tails() -> None:
     """Each run has a seed of its own."""
     header(
@@ -258,4 +289,6 @@ def extrapolation() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, cost, coverage, stopping, deadline, bounds, tails, devices, scaling, extrapolation)
+    run_sections(
+        __doc__, cost, coverage, stopping, deadline, bounds, guides, tails, devices, scaling, extrapolation
+    )

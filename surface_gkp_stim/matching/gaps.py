@@ -3,7 +3,7 @@
 Two such matchings differ by an alternating path between two sides of the boundary. So once a shot is matched,
 an alternating tree grows from every side at once, and the gap is the sum of the first two radii that meet.
 The duals prove it exact, as they do the matching. Only that moment is wanted, so an outer blossom keeps
-no cycle. `walks.py` spares most shots this where the trees would have far to grow, and `loops.py` is
+no cycle. `walks.py` spares most shots this where the trees would have far to grow, and `loops/` is
 for graphs that have no sides.
 """
 
@@ -20,7 +20,7 @@ from surface_gkp_stim.matching.blossoms import common_ancestor, link_up, set_top
 from surface_gkp_stim.matching.engines import BlossomEngine, NoSolutionError, Workspace
 from surface_gkp_stim.matching.graph import BOUNDARY, MASK_BITS, Graph, build_graph
 from surface_gkp_stim.matching.growth import release_nodes, schedule_node, schedule_region, set_rate
-from surface_gkp_stim.matching.loops import LoopFinder
+from surface_gkp_stim.matching.loops.finder import LoopFinder
 from surface_gkp_stim.matching.queue import VANISH
 from surface_gkp_stim.matching.search import (
     extend_tree,

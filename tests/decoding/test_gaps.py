@@ -7,7 +7,7 @@ import scipy.special
 from helpers import SQRT_PI, seen, surface_model, tagged
 
 import surface_gkp_stim as gkp
-from surface_gkp_stim.matching import loops
+from surface_gkp_stim.matching.loops import finder as loops
 
 # Five modes of a repetition code, whose shifts spread along the chain before they are read.
 CHAIN = """

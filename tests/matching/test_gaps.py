@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from surface_gkp_stim.compiled.lanes import aligned_zeros, padded
 from surface_gkp_stim.matching import gaps as module
-from surface_gkp_stim.matching import loops as loops_module
-from surface_gkp_stim.matching.bounding import Patience
 from surface_gkp_stim.matching.gaps import gap_finder
+from surface_gkp_stim.matching.loops import finder as loops_module
+from surface_gkp_stim.matching.loops.bounding import Patience
 from surface_gkp_stim.matching.state import new_state
 
 # With no patience for tracing, matchings settle every seam edge that laps leave. With a little, both do.

@@ -11,9 +11,9 @@ import numpy as np
 from surface_gkp_stim.compiled.lanes import aligned_zeros, padded
 from surface_gkp_stim.compiled.sparse import chunk_size
 from surface_gkp_stim.inputs import Array, InputError
-from surface_gkp_stim.matching.costs import Costs, true_costs
-from surface_gkp_stim.matching.covers import Cover
 from surface_gkp_stim.matching.engines import BlossomEngine
+from surface_gkp_stim.matching.loops.costs import Costs, true_costs
+from surface_gkp_stim.matching.loops.covers import Cover
 from surface_gkp_stim.symptoms import incidence
 
 _MOST_BRANCHES = 1 << 20

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from surface_gkp_stim.compiled.jit import inlined, kernel
 from surface_gkp_stim.compiled.lanes import LANES, load, store, transpose_tile
 from surface_gkp_stim.inputs import Array
-from surface_gkp_stim.matching.costs import LEAST_GAIN, Costs
-from surface_gkp_stim.matching.laps import LapTables, lap_length, settle_laps
-from surface_gkp_stim.matching.tracing import Trace, Tracer, trace_cycles
+from surface_gkp_stim.matching.loops.costs import LEAST_GAIN, Costs
+from surface_gkp_stim.matching.loops.laps import LapTables, lap_length, settle_laps
+from surface_gkp_stim.matching.loops.tracing import Trace, Tracer, trace_cycles
 
 
 class Bounds(NamedTuple):

@@ -14,7 +14,7 @@ from surface_gkp_stim.compiled.jit import inlined, routine
 from surface_gkp_stim.compiled.lane_math import maximum, minimum
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, lane_bits, load, splat, store, where
 from surface_gkp_stim.inputs import Array
-from surface_gkp_stim.matching.covers import Cover
+from surface_gkp_stim.matching.loops.covers import Cover
 
 # Searches near threshold take tens. One that rounding keeps going round a loop of no cost would never end.
 _MOST_SWEEPS = 500

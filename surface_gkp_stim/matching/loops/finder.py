@@ -14,14 +14,14 @@ import numpy as np
 
 from surface_gkp_stim.compiled.lanes import LANES, aligned_zeros, padded
 from surface_gkp_stim.inputs import Array
-from surface_gkp_stim.matching.bounding import Bounds, Patience, Round, tighten_bounds
-from surface_gkp_stim.matching.costs import Costs, fill_costs, plan_barbells, true_costs
-from surface_gkp_stim.matching.covers import Cover, find_covers, find_parts, turned
 from surface_gkp_stim.matching.engines import BlossomEngine
 from surface_gkp_stim.matching.graph import Graph
-from surface_gkp_stim.matching.laps import plan_laps
-from surface_gkp_stim.matching.rematching import Rematcher
-from surface_gkp_stim.matching.tracing import plan_tracer
+from surface_gkp_stim.matching.loops.bounding import Bounds, Patience, Round, tighten_bounds
+from surface_gkp_stim.matching.loops.costs import Costs, fill_costs, plan_barbells, true_costs
+from surface_gkp_stim.matching.loops.covers import Cover, find_covers, find_parts, turned
+from surface_gkp_stim.matching.loops.laps import plan_laps
+from surface_gkp_stim.matching.loops.rematching import Rematcher
+from surface_gkp_stim.matching.loops.tracing import plan_tracer
 
 
 class LoopFinder:

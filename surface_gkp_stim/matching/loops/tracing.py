@@ -11,9 +11,9 @@ import numpy as np
 
 from surface_gkp_stim.compiled.jit import inlined, routine
 from surface_gkp_stim.inputs import Array
-from surface_gkp_stim.matching.costs import Costs, true_cost
-from surface_gkp_stim.matching.covers import Cover
-from surface_gkp_stim.matching.laps import LapTables, walk_length
+from surface_gkp_stim.matching.loops.costs import Costs, true_cost
+from surface_gkp_stim.matching.loops.covers import Cover
+from surface_gkp_stim.matching.loops.laps import LapTables, walk_length
 
 # A path to `node` with `depth` edges. Its length has the penalties and its cost has not.
 _STEP = np.dtype(
