@@ -162,7 +162,7 @@ def bounds() -> None:
 
 
 def guides() -> None:
-    """Descents with and without the decoder's guide, for equal times. The cost of ±20% is scaled from them."""
+    """Descents with and without the decoder's guide, for equal times, scaled to the cost of ±20%."""
     header("decoder", "circuit", "dB", "guide", "rate", "ancestors", "µs per decode", "seconds for ±20%")
     for decoder, options, decibels, seconds in (
         ("gkp-correlated", {"distance": 5}, 15.9, 25),

@@ -137,7 +137,7 @@ def gaps() -> None:
     )
     for code, distance, scheme, sigma, count in (
         ("color", 9, "code-capacity", 0.55, 20_000),
-        ("color", 5, "teleport", 0.22, 10_000),
+        ("color", 5, "teleport", 0.195, 30_000),
         ("bb72", None, "teleport", 0.21, 1500),
         ("bb72", None, "steane", 0.195, 3000),
     ):
