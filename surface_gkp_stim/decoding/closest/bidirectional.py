@@ -32,7 +32,7 @@ _SURE = -6.0
 _ROUGHLY_SURE = -2.0
 
 
-class _Batch(NamedTuple):
+class _Searches(NamedTuple):
     """Each table has a row for each shot, or none if it is not used."""
 
     residues: Array
@@ -57,7 +57,7 @@ def find_points(
     points = np.empty(residues.shape, np.int32)
     unsettled = np.zeros(len(points), np.bool_)
     search_shots(
-        state, _Batch(residues, parities, points[:0], points, np.empty(len(points)), unsettled, sure)
+        state, _Searches(residues, parities, points[:0], points, np.empty(len(points)), unsettled, sure)
     )
     return points, unsettled
 
@@ -66,12 +66,12 @@ def contest_points(state: SearchState, residues: Array, points: Array, rivals: A
     """For each shot, the best of its point and its rival, place by place."""
     merged = points.copy()
     no_flags = np.zeros((0, 0), np.bool_)
-    search_shots(state, _Batch(residues, no_flags, rivals, merged, np.zeros(0), no_flags.ravel(), _SURE))
+    search_shots(state, _Searches(residues, no_flags, rivals, merged, np.zeros(0), no_flags.ravel(), _SURE))
     return merged
 
 
 @routine
-def _search_team(state: SearchState, basis: Basis, size: int, batch: _Batch) -> None:
+def _search_team(state: SearchState, basis: Basis, size: int, batch: _Searches) -> None:
     """Fills `steps` and `doubts`, with a narrow beam through the whole of each shot."""
     beam = state.beam
     blocks = len(beam.free)
@@ -92,7 +92,7 @@ def _search_team(state: SearchState, basis: Basis, size: int, batch: _Batch) -> 
 
 
 @routine
-def _search_forward(state: SearchState, size: int, batch: _Batch) -> None:
+def _search_forward(state: SearchState, size: int, batch: _Searches) -> None:
     """Gives each shot of the team a likely point with its parities."""
     for member in range(size):
         parities = batch.parities[state.team[member]]
@@ -123,7 +123,7 @@ def _adopt_backward_answer(state: SearchState, member: int, residues: Array, poi
 
 
 @routine
-def _search_backward(state: SearchState, size: int, batch: _Batch) -> None:
+def _search_backward(state: SearchState, size: int, batch: _Searches) -> None:
     """Settling a shot overwrites `steps`, but of the beam's results only those of the first member."""
     _search_team(state, state.bases[1], size, batch)
     for column in range(len(state.steps)):
@@ -151,7 +151,7 @@ def _contest(state: SearchState, residues: Array, point: Array, rival: Array) ->
 
 
 @kernel
-def search_shots(state: SearchState, batch: _Batch) -> None:
+def search_shots(state: SearchState, batch: _Searches) -> None:
     """It also holds the contests, since a kernel of their own would take nearly as long again to compile."""
     count = len(batch.points)
     if len(batch.rivals):

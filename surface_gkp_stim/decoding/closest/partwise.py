@@ -14,7 +14,7 @@ _FEWEST_COLUMNS = 32
 _MOST_SEARCHES = 8
 
 
-class _Part(NamedTuple):
+class _Bundle(NamedTuple):
     columns: Array
     checks: Array
     state: SearchState
@@ -47,7 +47,7 @@ class PartwiseSearch:
             covariance = lattice.covariance[columns][:, columns]
             own = SearchLattice(covariance, detectors[checks], lattice.observables[:, columns])
             state = new_search_state(own, width, temperatures[columns].max())
-            self._parts.append(_Part(columns, checks, state))
+            self._parts.append(_Bundle(columns, checks, state))
 
     def _joined(self, shots: int, points: list[Array]) -> Array:
         """From a table for each part. Gathering columns is several times faster than scattering them."""

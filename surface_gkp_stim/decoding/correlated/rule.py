@@ -24,6 +24,7 @@ from surface_gkp_stim.model.shift_model import ShiftModel
 
 # Weights and widths in this package are those at the temperature of `temperature.py`.
 _QUICK_SWEEPS = 4
+_ROUGH_SWEEPS = 2
 # Matching may overrule a weight up to this, as a tie. Where wraps are common, even that shows a failed run.
 _TIE_WEIGHT = 0.5
 _COMMON_WRAPS = 0.055
@@ -86,7 +87,8 @@ class CorrelatedRule(Rule):
         steady_odds = self._steady_odds(residues, detection_events, self._edge_temperatures)
         blocks = Observed(residues, detection_events, to_blocks(steady_odds))
         unexplained = np.zeros((len(weights), 2), np.bool_)
-        weigh_quickly(self._annealer, _QUICK_SWEEPS, blocks, self._edge_weights, weights, unexplained)
+        sweeps = _QUICK_SWEEPS if looks_again else _ROUGH_SWEEPS
+        weigh_quickly(self._annealer, sweeps, blocks, self._edge_weights, weights, unexplained)
         hard = np.flatnonzero(unexplained[:shots].any(axis=1))
         # With no shots at all, this is the call that compiles the other kernels.
         if looks_again and (len(hard) or not shots):
