@@ -26,7 +26,7 @@ _MOST_LEVELS = 120
 _MOVE_COST = 2  # In plain shots.
 _GUIDED_MOVE_COST = 1
 # The shots that fail both must be these shares of the guide's failures, and of the decoder's.
-_LEAST_GUIDE_SHARE = 0.004
+_LEAST_GUIDE_SHARE = 0.01
 _LEAST_DECODER_SHARE = 0.4
 _ANCESTORS = 0.4  # A descent ends with about this many ancestors, times its chains over its levels.
 _DIRECT_BATCHES = 16

@@ -14,7 +14,7 @@ from surface_gkp_stim.matching.engines import Engine, NoSolutionError
 MAX_DETECTORS = 100_000
 _USUAL = Effort(legs=80, for_gaps=False)
 _FOR_GAPS = _USUAL._replace(for_gaps=True)
-_ROUGH = _USUAL._replace(legs=2)
+_ROUGH = _USUAL._replace(legs=5)
 
 
 def check_detectors(count: int) -> None:
