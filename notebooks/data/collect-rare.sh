@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Collects the data of `rare` and `footprint` in this folder, and resumes from them.
-# Usage: collect-rare.sh (check | curves | footprints) [options for each command]
+# Usage: collect-rare.sh (check | curves | footprints | bicycles) [options for each command]
 set -euo pipefail
 cd "$(dirname "$0")"
 part=$1
@@ -41,20 +41,43 @@ curves() {
     "${run[@]}" --distance 11 --squeezing-db 14 --decoder gkp-hard gkp-paper gkp-analog
 }
 
+# Prints one line of JSON. Takes the fields that name the point, and then the options of `footprint`.
+footprint_row() {
+    echo "{$1, \"footprint\": $(surface-gkp footprint "${@:2}" --seed 1 --json "${options[@]}" | tr -d '\n' | tr -s ' ')}"
+}
+
 # The descents are not kept in git, since footprints.jsonl has the rate at each distance.
 footprints() {
-    local rows=() design scheme decoder seconds decibels
-    for design in "teleport gkp-correlated 400 11 12 13 14" "cluster gkp-correlated 170 11 12 13 14" \
-        "macronode gkp-correlated 200 11 12 13 14 15" "steane gkp-correlated 170 13 14 15 16" \
-        "steane gkp-analog 200 13 14 15 16" "teleport gkp-analog 200 12 13 14 15" \
-        "cluster gkp-analog 200 12 13 14 15" "macronode gkp-analog 200 12 13 14 15"; do
+    local rows=() design scheme decoder seconds decibels more
+    for design in "teleport gkp-correlated 400 11 12 13 14 16" "cluster gkp-correlated 170 11 12 13 14" \
+        "macronode gkp-correlated 200 11 12 13 14 15 16" "steane gkp-correlated 170 13 14 15 16" \
+        "steane gkp-analog 200 13 14 15 16 17" "teleport gkp-analog 200 12 13 14 15 16" \
+        "cluster gkp-analog 200 12 13 14 15 16" "macronode gkp-analog 200 12 13 14 15" \
+        "steane gkp-closest 420 13.2 14.2 15 16"; do
         read -r scheme decoder seconds decibels <<< "$design"
+        more=(--precision 0.3)
+        [[ $decoder == gkp-closest ]] && more=(--precision 0.6 --all-sum)
         for squeezing in $decibels; do
-            rows+=("{\"scheme\": \"$scheme\", \"squeezing_db\": $squeezing, \"footprint\": $(
-                surface-gkp footprint --scheme "$scheme" --decoder "$decoder" --squeezing-db "$squeezing" --max-seconds "$seconds" \
-                    --precision 0.3 --seed 1 --json --out "descents-$scheme-$decoder.csv" "${options[@]}" | tr -d '\n' | tr -s ' '
-            )}")
+            rows+=("$(
+                footprint_row "\"scheme\": \"$scheme\", \"squeezing_db\": $squeezing" --scheme "$scheme" --decoder "$decoder" \
+                    --squeezing-db "$squeezing" --max-seconds "$seconds" "${more[@]}" --out "descents-$scheme-$decoder.csv"
+            )")
             printf '%s\n' "${rows[@]}" > footprints.jsonl
+        done
+    done
+}
+
+# These descents take long, so bicycles.csv keeps them.
+bicycles() {
+    local rows=() design code decibels
+    for design in "bb72 10.5 11 11.5" "bb144 10.25 10.5 11 11.5"; do
+        read -r code decibels <<< "$design"
+        for squeezing in $decibels; do
+            rows+=("$(
+                footprint_row "\"code\": \"$code\", \"squeezing_db\": $squeezing" --code "$code" --scheme teleport \
+                    --decoder gkp-relay --squeezing-db "$squeezing" --max-seconds 20000 --precision 0.6 --out bicycles.csv
+            )")
+            printf '%s\n' "${rows[@]}" > bicycles.jsonl
         done
     done
 }

@@ -42,7 +42,7 @@ def _weighted(rule: type[Rule], engine: type[Engine], revision: int) -> Recipe:
         functools.partial(WeightsThenEngine, rule=rule, engine=engine),
         check,
         revision,
-        compile_seconds=20 if rule is CorrelatedRule else 10,
+        compile_seconds=15 if rule is CorrelatedRule else 10,
         has_gaps=engine is not BpOsdEngine,
     )
 
@@ -67,6 +67,6 @@ RECIPES = {
     "gkp-bposd": _weighted(AnalogRule, BpOsdEngine, 2),
     "gkp-correlated-bposd": _weighted(CorrelatedRule, BpOsdEngine, 2),
     "gkp-relay": _weighted(CorrelatedRule, RelayEngine, 1)._replace(check=_check_relay),
-    "gkp-closest": Recipe(build_closest, check_closest, 3, 40, CLOSEST_SETTINGS),
+    "gkp-closest": Recipe(build_closest, check_closest, 3, 25, CLOSEST_SETTINGS),
 }
 DEFAULT_DECODER = "gkp-analog"

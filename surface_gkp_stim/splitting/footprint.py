@@ -141,7 +141,7 @@ def _conclude(memory: Memory, sizes: Sizes, target: float, search: DistanceSearc
     verdict = FOUND
     reason = None
     if found.distance is None and sizes.members:
-        verdict, reason = why_no_member(search.rates, sizes.members)
+        verdict, reason = why_no_member(search.rates, sizes.members, target)
     elif found.distance is None:
         verdict, reason = why_no_distance(search.rates, search.out_of_time)
         if verdict in (ABOVE_THRESHOLD, NEAR_THRESHOLD):

@@ -59,11 +59,16 @@ def _has_fallen(rated: Sequence[RoundRate]) -> bool:
     return any(change.direction() < 0 and change.nats < -math.log(_REAL_FALL) for change in changes)
 
 
-def why_no_member(rates: Sequence[RoundRate], members: Sequence[int]) -> tuple[str, str]:
+def why_no_member(rates: Sequence[RoundRate], members: Sequence[int], target: float) -> tuple[str, str]:
     """For a code that does not come in every size, and so has no trend to go by."""
     missing = sorted(set(members) - {each.distance for each in rates})
     if missing:
         return OUT_OF_TIME, f"Time ran out before d = {missing[0]} was measured."
+    if rates[-1].low <= target:
+        return TOO_SMALL, (
+            f"This code ends at d = {members[-1]}, which probably misses the target. But its interval holds "
+            "the target, so a finer precision may tell otherwise."
+        )
     return TOO_SMALL, (
         f"This code ends at d = {members[-1]}, which misses the target. "
         "Try less noise, a better decoder or another code."

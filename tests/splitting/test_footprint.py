@@ -14,7 +14,7 @@ from surface_gkp_stim.cli.main import main
 from surface_gkp_stim.splitting.estimates import RareRate
 from surface_gkp_stim.splitting.least_distance import reach
 from surface_gkp_stim.splitting.round_rates import SINGLE_ROUND, RoundRate, Sizes, added_round, trend
-from surface_gkp_stim.splitting.verdicts import why_no_distance
+from surface_gkp_stim.splitting.verdicts import why_no_distance, why_no_member
 
 ODD = Sizes(smallest=3, has_even=False, single_round=False, observables=2)
 EVERY = Sizes(smallest=1, has_even=True, single_round=False, observables=2)
@@ -199,6 +199,12 @@ def test_a_footprint_is_measured_on_real_workers(capsys):
     found = json.loads(capsys.readouterr().out)
     assert [found[key] for key in ("distance", "modes", "gkp_states", "extrapolated")] == [5, 74, 74, False]
     assert [each["distance"] for each in found["rates"]] == [1, 2, 3, 4, 5]
+
+
+def test_a_largest_member_whose_interval_holds_the_target_only_probably_misses_it():
+    measured = rates({6: 1e-6, 12: 1.1e-9})
+    assert "probably" in why_no_member(measured, (6, 12), 1e-9)[1]
+    assert "probably" not in why_no_member(measured, (6, 12), 1e-10)[1]
 
 
 def test_a_code_of_few_sizes_is_measured_and_never_extrapolated(footprint_json, capsys):
