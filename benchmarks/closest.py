@@ -228,12 +228,15 @@ def tradeoff() -> None:
             color="C0" if width else "C1",
             capsize=3,
         )
-        axes.annotate(str(width or name), place, xytext=(7, 4), textcoords="offset points")
+        # The two widths lie close together.
+        offset, side = ((-7, -4), "right") if width == 1024 else ((7, 4), "left")
+        axes.annotate(str(width or name), place, xytext=offset, textcoords="offset points", ha=side)
     axes.set_title(
         "The paper's circuit at d = 7, σ$_\\mathrm{gkp}$ = 0.21. Blue: gkp-closest, by beam width",
         fontsize="medium",
     )
     axes.margins(0.15)
+    axes.set_xlim(10, 1000)
     axes.grid(alpha=0.25)
     figure.savefig(Path(__file__).parent.parent / "docs" / "decoders.png", dpi=130)
 

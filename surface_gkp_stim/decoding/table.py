@@ -65,7 +65,7 @@ RECIPES = {
         for name, (rule, revision) in _MATCHED.items()
     },
     "gkp-bposd": _weighted(AnalogRule, BpOsdEngine, 2),
-    "gkp-correlated-bposd": _weighted(CorrelatedRule, BpOsdEngine, 2),
+    "gkp-correlated-bposd": _weighted(CorrelatedRule, BpOsdEngine, 3),
     "gkp-relay": _weighted(CorrelatedRule, RelayEngine, 1)._replace(check=_check_relay),
     "gkp-closest": Recipe(build_closest, check_closest, 3, 25, CLOSEST_SETTINGS),
 }

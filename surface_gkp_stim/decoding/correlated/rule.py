@@ -109,7 +109,11 @@ class CorrelatedRule(Rule):
         return np.exp(-weights[:, : len(self.edges.symptoms)].clip(-_HEAVIEST_STEADY, _HEAVIEST_STEADY))
 
     def _look_again(self, shots: Observed, weights: Array, unexplained: Array) -> None:
-        left = np.arange(len(weights)) if self._matcher is None else self._anneal_windows(shots, weights)
+        left = np.arange(len(weights))
+        if self._matcher is not None:
+            left = self._anneal_windows(shots, weights)
+            # A shot too hard for windows may be wrong in its other half too. Sparing that adds 2% of errors.
+            unexplained = np.ones_like(unexplained)
         for index, half in enumerate((self._annealer.first_half, self._annealer.second_half)):
             own = left[unexplained[left, index]]
             if len(own) or not len(weights):
