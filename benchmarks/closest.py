@@ -163,7 +163,7 @@ def race(model: gkp.ShiftModel, decoder: gkp.Decoder, shots: int, seconds: float
 
 
 def bicycles() -> None:
-    names = ["gkp-bposd", "gkp-relay", "gkp-closest"]
+    names = ["gkp-bposd", "gkp-correlated-bposd", "gkp-closest"]
     header("code", "scheme", "σ_gkp", *(f"{name}: errors of shots, ms" for name in names))
     points = [
         (72, "steane", 0.18),
@@ -177,7 +177,7 @@ def bicycles() -> None:
             gkp.lift(bicycle_memory(size, rounds=6), noise=gkp.Noise(sigma_gkp=sigma_gkp), scheme=scheme)
         )
         results = (
-            race(model, gkp.Decoder(model, name), 1000, 4 if name == names[0] else 8) for name in names
+            race(model, gkp.Decoder(model, name), 1000, 4 if name == names[0] else 15) for name in names
         )
         cells = (f"{errors} of {shots}, {1000 * seconds:.3g}" for errors, shots, seconds in results)
         row(f"[[{size},12,{size // 12}]]", scheme, sigma_gkp, *cells)
